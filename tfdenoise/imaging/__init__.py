@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: planes, colour, the automatic mode and tiles."""

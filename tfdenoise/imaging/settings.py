@@ -1,0 +1,74 @@
+"""Everything a user can choose about denoising a picture, checked once."""
+
+from dataclasses import dataclass, field
+
+from tfdenoise.problem.checks import check_choice, check_count, check_number
+from tfdenoise.solvers.options import SolveOptions
+
+ORDERS = (0, 1, 2, 3)
+OPERATORS = ("graph", "axis")
+NORMS = (1, 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The model, the solver and the resources. `None` leaves a choice to the tool."""
+
+    order: int | None = None
+    lam: float | None = None
+    operator: str = "graph"
+    norm: int = 1
+    data_range: float | None = None
+    sigma: float | None = None
+    strength: float = 1.0
+    volume: bool = False
+    spacing: tuple[float, float, float] | None = None
+    threads: int | None = None
+    max_memory: int | None = None
+    solve: SolveOptions = field(default_factory=SolveOptions)
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combinations()
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the tool picks the model as well as its strength."""
+        return self.order is None and self.lam is None
+
+    def _check_values(self) -> None:
+        check_choice("operator", self.operator, OPERATORS)
+        check_choice("norm", self.norm, NORMS)
+        check_number("strength", self.strength, zero=True)
+        if self.order is not None:
+            check_count("order", self.order, least=0)
+            check_choice("order", self.order, ORDERS)
+        if self.lam is not None:
+            check_number("lam", self.lam, zero=True)
+        if self.sigma is not None:
+            check_number("sigma", self.sigma, zero=True)
+        if self.data_range is not None:
+            check_number("range", self.data_range)
+        if self.threads is not None:
+            check_count("threads", self.threads, least=1)
+        if self.max_memory is not None:
+            check_count("max_memory", self.max_memory, least=1)
+        if self.spacing is not None:
+            if len(self.spacing) != 3:
+                raise ValueError(f"spacing must be three numbers, Z, Y, X; got {self.spacing!r}")
+            for size in self.spacing:
+                check_number("spacing", size)
+
+    def _check_combinations(self) -> None:
+        if self.lam is not None and (self.sigma is not None or self.strength != 1):
+            raise ValueError("sigma and strength steer the choice of lam; give them or lam")
+        if self.spacing is not None and not self.volume:
+            raise ValueError("spacing applies to a volume only")
+        if self.automatic and (self.operator != "graph" or self.norm != 1):
+            raise ValueError("operator and norm describe the paper's model; give order or lam too")
+        if self.automatic and self.solve.solver not in ("auto", "gdga", "spectral"):
+            raise ValueError(
+                f"solver {self.solve.solver} solves the paper's model only; give order or lam too"
+            )
+        if self.solve.solver == "newton" and self.norm != 1:
+            raise ValueError("solver newton needs the box constraints of norm 1")
