@@ -1,0 +1,118 @@
+"""Outputs that appear whole or not at all."""
+
+import itertools
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tfdenoise.io.errors import FileError
+from tfdenoise.io.formats import is_zarr_store
+
+if sys.platform != "win32":
+    import fcntl
+
+
+@contextmanager
+def atomic_path(path: Path, *, directory: bool = False) -> Iterator[Path]:
+    """Yield a hidden, empty file beside `path`, which replaces `path` if the block succeeds.
+
+    With `directory` it is a folder, for a Zarr store.
+    """
+    if path.is_dir():
+        if not directory or not (is_zarr_store(path) or not any(path.iterdir())):
+            raise FileError("a folder has the output's name; choose another name")
+    elif path.exists() and not path.is_file():
+        yield path  # A pipe or a device has no content to protect, and must stay what it is.
+        return
+    path = Path(os.path.realpath(path))
+    with _temporary(path, directory) as temporary:
+        yield temporary
+        if directory and path.exists():
+            _swap(temporary, path)
+        else:
+            temporary.replace(path)
+
+
+@contextmanager
+def _temporary(path: Path, directory: bool) -> Iterator[Path]:
+    """The first name that no live process holds.
+
+    The names depend on the target alone, so a re-run reuses what a killed process left.
+    """
+    digest = zlib.crc32(os.fsencode(path.name))
+    for slot in itertools.count():
+        temporary = path.with_name(
+            f".tfdenoise-{digest:08x}-{slot}.{'dir' if directory else 'tmp'}"
+        )
+        if temporary.is_symlink():
+            continue
+        if directory:
+            temporary.mkdir(exist_ok=True)
+        else:
+            os.close(os.open(temporary, os.O_CREAT | os.O_WRONLY, 0o666))
+        with _lock(temporary) as held:
+            if not held:
+                continue
+            try:
+                if directory:
+                    for leftover in temporary.iterdir():
+                        _remove(leftover)
+                else:
+                    os.truncate(temporary, 0)
+                yield temporary
+            except BaseException:
+                with suppress(OSError):
+                    _remove(temporary)
+                raise
+            return
+
+
+@contextmanager
+def _lock(path: Path) -> Iterator[bool]:
+    """Whether this process alone holds `path`. The system lets go when the process dies."""
+    if sys.platform == "win32":
+        yield True
+        return
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        yield False
+        return
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder may have renamed it between the two calls.
+            held = os.path.samestat(os.fstat(descriptor), path.stat())
+        except (BlockingIOError, FileNotFoundError):
+            held = False
+        except OSError:
+            held = True  # Some network file systems have no locks.
+        yield held
+    finally:
+        os.close(descriptor)
+
+
+def _swap(new: Path, path: Path) -> None:
+    """No portable call renames over a full folder, so the old one steps aside first."""
+    old = new.with_suffix(".old")
+    _remove(old)
+    try:
+        path.rename(old)
+        new.rename(path)
+    finally:
+        if path.exists():
+            _remove(old)
+        else:
+            old.rename(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        import shutil
+
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""One module per format, each with `read` and `write`, imported when first needed."""

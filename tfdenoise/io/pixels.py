@@ -1,0 +1,88 @@
+"""Views of samples that are computed, or fetched from disk, one region at a time."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tfdenoise.imaging.stack import Pixels
+from tfdenoise.problem.solution import Array
+
+Region = tuple[slice, ...]
+EVERYTHING: Region = (slice(None),) * 5
+# Samples in one block of a streamed copy: 32 MB as float64, and far above the cost of a seek.
+BLOCK_SAMPLES = 1 << 22
+
+
+@dataclass(frozen=True)
+class LazyPixels:
+    """Read-only `Pixels`. `fetch` is given slices that have a start and a stop, within bounds."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[Region], Array]
+
+    def __getitem__(self, region: Region, /) -> Array:
+        region = bounded(region, self.shape)
+        if 0 in extent(region):
+            return np.empty(extent(region), self.dtype)
+        return self.fetch(region)
+
+    def __setitem__(self, region: Region, values: Array, /) -> None:
+        raise TypeError("the pixels of an input are read-only")
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    function: Callable[..., Array]
+    sources: tuple[Pixels, ...]
+
+    def __call__(self, region: Region) -> Array:
+        whole_pixels = (*region[:4], slice(None))
+        return self.function(*(source[whole_pixels] for source in self.sources))[..., region[4]]
+
+
+def mapped(function: Callable[..., Array], *sources: Pixels) -> Pixels:
+    """`function` of the sources, pixel by pixel and on demand. It may change type and channels."""
+    probe = function(*(np.zeros((1, 1, 1, 1, s.shape[4]), s.dtype) for s in sources))
+    shape = (*sources[0].shape[:4], probe.shape[4])
+    return LazyPixels(shape, probe.dtype, _Mapped(function, sources))
+
+
+def loaded(pixels: Pixels) -> Array:
+    """All of `pixels` in memory, with temporaries of one block at most."""
+    if isinstance(pixels, np.ndarray):
+        return pixels
+    array = np.empty(pixels.shape, pixels.dtype)
+    for region in blocks(pixels.shape):
+        array[region] = pixels[region]
+    return array
+
+
+def bounded(region: Region, shape: tuple[int, ...]) -> Region:
+    return tuple(slice(*span.indices(size)[:2]) for span, size in zip(region, shape, strict=True))
+
+
+def extent(region: Region) -> tuple[int, ...]:
+    return tuple(max(0, span.stop - span.start) for span in region)
+
+
+def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Region]:
+    """The cells that cover `shape`, in C order."""
+    return itertools.product(
+        *(
+            [slice(start, min(start + step, size)) for start in range(0, size, step)]
+            for size, step in zip(shape, cell, strict=True)
+        )
+    )
+
+
+def blocks(shape: tuple[int, ...]) -> Iterator[Region]:
+    """Regions of bounded size that follow one another in the memory of a C-ordered array."""
+    cell, room = [], BLOCK_SAMPLES
+    for size in reversed(shape):
+        cell.append(max(1, min(size, room)))
+        room //= size
+    return grid(shape, tuple(reversed(cell)))
