@@ -7,7 +7,7 @@ from numbers import Integral, Real
 
 def check_number(name: str, value: object, *, zero: bool = False) -> None:
     """Require a finite number above 0, or from 0 up if `zero` is allowed."""
-    if not (isinstance(value, Real) and math.isfinite(value) and value >= 0 and (zero or value)):
+    if not (isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value)):
         bound = "0 or more" if zero else "above 0"
         raise ValueError(f"{name} must be a finite number, {bound}; got {value!r}")
 

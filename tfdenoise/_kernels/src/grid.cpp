@@ -1,0 +1,164 @@
+// The grid kernels as Python functions. problem/stencil.py is their only caller.
+#include "python.hpp"
+
+#include <optional>
+
+#include "spectral.hpp"
+
+namespace tfd {
+namespace {
+
+// Two or three values, with `absent` on the middle axis of a picture.
+template <class T> std::array<T, 3> parse_axes(PyObject* tuple, const char* format, T absent) {
+    std::array<T, 3> values{};
+    parse(tuple, format, &values[0], &values[1], &values[2]);
+    return PyTuple_Size(tuple) == 3 ? values : std::array<T, 3>{values[0], absent, values[1]};
+}
+
+std::array<Index, 3> parse_shape(PyObject* tuple) {
+    const auto shape = parse_axes<Py_ssize_t>(tuple, "nn|n", 1);
+    return {shape[0], shape[1], shape[2]};
+}
+
+Grid parse_grid(PyObject* layout) {
+    PyObject *shape, *scales;
+    int order, per_axis;
+    parse(layout, "OOip", &shape, &scales, &order, &per_axis);
+    const Grid grid{parse_shape(shape), parse_axes(scales, "dd|d", 0.0), order, bool(per_axis)};
+    if (grid.pixels() < 1 || order < 0 || order > 3 || grid.dimensions() != PyTuple_Size(shape))
+        throw std::invalid_argument("not a valid grid");
+    return grid;
+}
+
+// The arguments that every sweep starts with.
+struct Setting {
+    Grid grid;
+    Index rows;
+    Penalty penalty{};
+    std::optional<Buffer> weights;
+
+    Setting(PyObject* layout, PyObject* fields)
+        : grid(parse_grid(layout)), rows(grid.directions() * grid.pixels()) {
+        PyObject* array;
+        int isotropic;
+        parse(fields, "dpO", &penalty.lam, &isotropic, &array);
+        penalty.isotropic = isotropic;
+        if (array != Py_None) penalty.weights = weights.emplace(array, Buffer::read).as<float>(rows);
+    }
+};
+
+PyObject* call_apply(PyObject* arguments) {
+    PyObject *layout, *source, *target;
+    parse(arguments, "OOO", &layout, &source, &target);
+    const Grid grid = parse_grid(layout);
+    const Buffer beta(source, Buffer::read), out(target, Buffer::write);
+    beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        const Index size = grid.slab();
+        const Source<T> rows = forward(grid, slabs_of(grid, beta.as<T>(grid.pixels())));
+        T* result = out.as<T>(grid.directions() * grid.pixels());
+        for (Index i = 0; i < grid.size[0]; ++i)
+            for (int k = 0; k < grid.directions(); ++k)
+                std::copy_n(rows(i) + k * size, size, result + k * grid.pixels() + i * size);
+    });
+    Py_RETURN_NONE;
+}
+
+PyObject* call_adjoint(PyObject* arguments) {
+    PyObject *layout, *source, *target;
+    parse(arguments, "OOO", &layout, &source, &target);
+    const Grid grid = parse_grid(layout);
+    const Buffer dual(source, Buffer::read), out(target, Buffer::write);
+    dual.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        const Index size = grid.slab();
+        const T* rows = dual.as<T>(grid.directions() * grid.pixels());
+        const auto interleave = [&](Index i, T* slab) {
+            for (int k = 0; k < grid.directions(); ++k)
+                std::copy_n(rows + k * grid.pixels() + i * size, size, slab + k * size);
+            clear_border_rows(grid, i, slab);
+        };
+        const Source<T> slabs =
+            adjoint(grid, stream<T>(grid.directions() * size, grid.window(), interleave), 1);
+        T* result = out.as<T>(grid.pixels());
+        for (Index i = 0; i < grid.size[0]; ++i) std::copy_n(slabs(i), size, result + i * size);
+    });
+    Py_RETURN_NONE;
+}
+
+PyObject* call_ascend(PyObject* arguments) {
+    PyObject *layout, *penalty, *arrays[2];
+    int threads, curvature;
+    double step;
+    parse(arguments, "OOiOOdp", &layout, &penalty, &threads, arrays, arrays + 1, &step, &curvature);
+    const Setting on(layout, penalty);
+    const Buffer beta(arrays[0], Buffer::write), dual(arrays[1], Buffer::write);
+    const auto move = beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        return ascend(on.grid, on.penalty, threads, beta.as<T>(on.grid.pixels()),
+                      dual.as<T>(on.rows), T(step), curvature);
+    });
+    return Py_BuildValue("dddd", move[0], move[1], move[2], move[3]);
+}
+
+PyObject* call_split(PyObject* arguments) {
+    PyObject *layout, *penalty, *arrays[4], *lengths;
+    int threads;
+    double rho, keep, push;
+    parse(arguments, "OOiOOOOOddd", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2,
+          arrays + 3, &lengths, &rho, &keep, &push);
+    const Setting on(layout, penalty);
+    const Grid& grid = on.grid;
+    const auto length = parse_shape(lengths);
+    for (int axis = 0; axis < 3; ++axis)
+        if (length[axis] < grid.size[axis]) throw std::invalid_argument("a transform is too short");
+    const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::write);
+    const Buffer state(arrays[2], Buffer::write), work(arrays[3], Buffer::write);
+    beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        T* const primal = beta.as<T>(grid.pixels());
+        T* const residual = work.as<T>(grid.size[0] * length[1] * length[2]);
+        y.dispatch([&](auto sample) {
+            split(grid, on.penalty, threads, y.as<decltype(sample)>(grid.pixels()), primal,
+                  state.as<T>(on.rows), residual, length, T(rho), T(keep), T(push));
+        });
+        SpectralSolve<T>(grid, length, threads, residual).add_to(primal, T(rho));
+    });
+    Py_RETURN_NONE;
+}
+
+PyObject* call_certify(PyObject* arguments) {
+    PyObject *layout, *penalty, *arrays[3];
+    int threads;
+    parse(arguments, "OOiOOO", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2);
+    const Setting on(layout, penalty);
+    const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::read);
+    const Buffer dual(arrays[2], Buffer::read);
+    const Index pixels = on.grid.pixels();
+    const auto parts = beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        return y.dispatch([&](auto sample) {
+            return certify(on.grid, on.penalty, threads, y.as<decltype(sample)>(pixels),
+                           beta.as<T>(pixels), dual.as<T>(on.rows));
+        });
+    });
+    return Py_BuildValue("ddd", parts[0], parts[1], parts[2]);
+}
+
+}  // namespace
+
+PyMethodDef grid_functions[] = {
+    {"apply", guarded<call_apply>, METH_VARARGS, nullptr},
+    {"adjoint", guarded<call_adjoint>, METH_VARARGS, nullptr},
+    {"ascend", guarded<call_ascend>, METH_VARARGS, nullptr},
+    {"split", guarded<call_split>, METH_VARARGS, nullptr},
+    {"certify", guarded<call_certify>, METH_VARARGS, nullptr},
+    {},
+};
+
+}  // namespace tfd

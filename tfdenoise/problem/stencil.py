@@ -1,0 +1,90 @@
+"""Grid problems on the compiled, matrix-free path."""
+
+from typing import Any
+
+import numpy as np
+
+from tfdenoise._kernels import compiled
+from tfdenoise.problem.grid import GridOperator
+from tfdenoise.problem.padding import transform_shape
+from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.problem import Certificate, Move, Problem
+from tfdenoise.problem.solution import Array
+
+# Outside these magnitudes the sums of squares could leave the range of float32.
+FLOAT32_PEAKS = (1e-9, 1e9)
+
+
+class StencilOperator(GridOperator):
+    """A grid operator whose products are compiled stencils, in the precision of their argument."""
+
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """The grid as the kernels take it."""
+        return self.shape, self.scales, self.order, self.per_axis
+
+    def apply(self, beta: Array) -> Array:
+        out = np.empty(self.dual_shape, beta.dtype)
+        compiled().apply(self.layout, np.ascontiguousarray(beta), out)
+        return out
+
+    def adjoint(self, dual: Array) -> Array:
+        out = np.empty(self.shape, dual.dtype)
+        compiled().adjoint(self.layout, np.ascontiguousarray(dual), out)
+        return out
+
+
+class StencilProblem(Problem):
+    """A grid problem whose sweeps are fused loops, shared between `threads` threads."""
+
+    operator: StencilOperator
+
+    def __init__(self, y: Array, operator: StencilOperator, penalty: Penalty, threads: int) -> None:
+        super().__init__(np.ascontiguousarray(y), operator, penalty)
+        self._kernels = compiled()
+        self._arguments = (operator.layout, (penalty.lam, penalty.p == 2, penalty.weights), threads)
+        self._rho = 0.0
+        self._lengths: tuple[int, ...] = ()
+        self._work: Array = np.empty(0)
+
+    @property
+    def dtype(self) -> type[np.floating[Any]]:
+        low, high = FLOAT32_PEAKS
+        return np.float32 if low < self.peak < high and self.penalty.lam < high else np.float64
+
+    def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
+        return Move(*self._kernels.ascend(*self._arguments, beta, dual, step, curvature))
+
+    def split(self, beta: Array, state: Array, rho: float, keep: float, push: float) -> None:
+        if rho != self._rho:
+            self._rho, self._lengths = rho, transform_shape(self.operator, rho)
+        # The first axis is padded strip by strip, so it needs no room here.
+        shape = (len(beta), *self._lengths[1:])
+        if self._work.shape != shape or self._work.dtype != beta.dtype:
+            self._work = np.empty(0)  # Frees the old array first.
+            self._work = np.empty(shape, beta.dtype)
+        self._kernels.split(
+            *self._arguments, self.y, beta, state, self._work, self._lengths, rho, keep, push
+        )
+
+    def certify(self, beta: Array, dual: Array) -> Certificate:
+        return Certificate(*self._kernels.certify(*self._arguments, self.y, beta, dual))
+
+
+def grid_problem(
+    y: Array,
+    *,
+    order: int,
+    lam: float,
+    kind: str = "graph",
+    norm: int = 1,
+    scales: tuple[float, ...] | None = None,
+    missing: Array | None = None,
+    threads: int = 1,
+) -> Problem:
+    """The paper's model on a 2-D or 3-D float array, compiled if the extension is there."""
+    operator = (StencilOperator if compiled() else GridOperator)(y.shape, order, kind, scales)
+    penalty = Penalty(lam, norm, operator.row_weights(missing))
+    if isinstance(operator, StencilOperator):
+        return StencilProblem(y, operator, penalty, threads)
+    return Problem(y, operator, penalty)
