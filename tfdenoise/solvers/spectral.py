@@ -1,0 +1,46 @@
+"""ADMM whose linear system a fast transform solves, with an adaptive ρ."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+from tfdenoise.problem.problem import Certificate, Problem
+from tfdenoise.solvers.iterate import Iterate
+from tfdenoise.solvers.options import SolveOptions
+
+RELAXATION = 1.8
+FIRST_RHO = 20.0
+BALANCE = 3.0
+ADAPT_EVERY = 5
+ADAPT_POWER = 0.3
+LARGEST_CHANGE = 4.0
+
+
+def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
+    """Over-relaxed ADMM on the split z = Dβ. Its multiplier is a feasible dual point."""
+    beta, state = start.beta, start.dual
+    rho = start.step if start.solver == "spectral" else first_rho(problem)
+    keep, push = 0.0, rho  # The first sweep sets z = Dβ.
+    adapt_at = ADAPT_EVERY
+    for iteration in count(1):
+        problem.split(beta, state, rho, keep, push)
+        iterate = Iterate(beta, state, "spectral", rho)
+        factor = 1.0
+        if iteration == adapt_at:
+            factor = _rebalance(iterate.certify(problem))
+            adapt_at += max(ADAPT_EVERY, iteration // 8)
+        yield iterate
+        rho *= factor
+        keep, push = (1 - RELAXATION) * factor, RELAXATION * rho
+
+
+def first_rho(problem: Problem) -> float:
+    low, high = problem.extent
+    return FIRST_RHO * problem.penalty.mean_radius / (high - low) if high > low else 1.0
+
+
+def _rebalance(certificate: Certificate) -> float:
+    if not (certificate.mismatch > 0 and certificate.slack > 0):
+        return 1.0
+    factor = math.pow(certificate.slack / (BALANCE * certificate.mismatch), ADAPT_POWER)
+    return min(max(factor, 1 / LARGEST_CHANGE), LARGEST_CHANGE)
