@@ -1,0 +1,74 @@
+"""How many cores and how much memory this process may use."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+# Leaves room for the interpreter, the file's own buffers and other programs.
+MEMORY_SHARE = 0.6
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
+MEMINFO = Path("/proc/meminfo")
+
+
+def usable_cores() -> int:
+    """The cores that affinity and a container's quota allow."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quotas = [cores or 1]
+    for group in _cgroups("cpu"):
+        words = _words(group / "cpu.max") or [
+            *_words(group / "cpu.cfs_quota_us"),
+            *_words(group / "cpu.cfs_period_us"),
+        ]
+        if len(words) == 2 and words[0].isdigit():
+            quotas.append(math.ceil(int(words[0]) / int(words[1])))
+    return max(1, min(quotas))
+
+
+def default_memory() -> int:
+    """A share of the memory that is free, within a container's limit, in bytes."""
+    return int(MEMORY_SHARE * min(_free_memory(), *_container_headroom(), math.inf))
+
+
+def _free_memory() -> int:
+    if available := _field(MEMINFO, "MemAvailable:"):
+        return available * 1024
+    import psutil
+
+    return int(psutil.virtual_memory().available)
+
+
+def _container_headroom() -> Iterator[int]:
+    for group in _cgroups("memory"):
+        for limit_file, usage_file, cache_field in (
+            ("memory.max", "memory.current", "inactive_file"),
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ):
+            words = _words(group / limit_file) + _words(group / usage_file)
+            if len(words) == 2 and words[0].isdigit():
+                limit, usage = map(int, words)
+                # Cached files count as used, but give way when memory is needed.
+                used = usage - _field(group / "memory.stat", cache_field)
+                yield max(limit - used, limit // 8)
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """This process's control groups and their ancestors, in version 1 or 2."""
+    for line in _words(OWN_CGROUPS):
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers or controller in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            yield from (CGROUP_ROOT / controllers / group for group in (own, *own.parents))
+
+
+def _field(path: Path, name: str) -> int:
+    words = _words(path)
+    return int(words[words.index(name) + 1]) if name in words else 0
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []

@@ -1,0 +1,61 @@
+"""Solves pages that fit in memory, sharing the cores between and within them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tfdenoise._kernels import compiled
+from tfdenoise.imaging.job import Job
+from tfdenoise.imaging.ledger import Ledger
+from tfdenoise.imaging.stack import Pixels
+from tfdenoise.solvers.driver import Watch
+from tfdenoise.solvers.solve import solve
+
+# With fewer pixels each, threads within a plane spend a noticeable share on meeting...
+PIXELS_PER_THREAD = 65_536
+# ... and below this size, planes on separate threads mostly wait for the GIL.
+SMALLEST_THREADED_PLANE = 16_384
+
+
+def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
+    """Denoise every page into `out`."""
+    parts = [(page, channels) for page in range(job.pages.count) for channels in job.channel_sets]
+    # Parts of a page on disk must not be written at once.
+    workers = min(len(parts), _workers(job)) if isinstance(out, np.ndarray) else 1
+    shared = replace(job, threads=job.threads // workers)
+    if workers == 1:
+        for part in parts:
+            _solve_part(shared, *part, out, ledger)
+        return
+
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            list(pool.map(lambda part: _solve_part(shared, part[0], part[1], out, ledger), parts))
+        finally:
+            ledger.cancelled = True
+
+
+def _workers(job: Job) -> int:
+    if job.pages.pixels < SMALLEST_THREADED_PLANE:
+        return 1
+    within = max(1, job.pages.pixels // PIXELS_PER_THREAD) if compiled() else 1
+    return max(1, min(job.threads // within, int(job.memory / job.bytes_for(job.pages.shape))))
+
+
+def _solve_part(job: Job, page: int, channels: slice, out: Pixels, ledger: Ledger) -> None:
+    samples = job.pages.read(page, channels=channels)
+    region = samples.encode(job.model)
+    for stage in range(job.model.stages):
+        results = []
+        for channel, problem in enumerate(job.model.problems(stage, region, job.threads)):
+            watch = Watch(progress=ledger.open(job.plane(page, channels.start + channel)))
+            outcome = solve(problem, job.options, watch)
+            known = 1.0 if samples.missing is None else 1 - samples.missing[channel].mean()
+            ledger.close(stage, outcome.gap, outcome.error_bound, known)
+            results.append(outcome.beta)
+            del problem, outcome  # Their arrays go before the next problem's are made.
+        beta = np.stack(results) if len(results) > 1 else results[0][np.newaxis]
+        region = replace(region, previous=beta)
+    job.pages.write(out, page, None, channels, job.pages.restore(job.model.decode(beta), samples))
