@@ -25,9 +25,6 @@ class GridOperator(Operator):
         scales: What a first difference along each axis is multiplied by: 1 / spacing.
     """
 
-    # Measured on 512² pictures, on the compiled and the sparse path: 4 to 7 over the orders.
-    split_cost = 5.0
-
     def __init__(
         self,
         shape: tuple[int, ...],
@@ -41,6 +38,7 @@ class GridOperator(Operator):
         self.scales = scales or (1.0,) * len(shape)
         directions = len(shape) if self.per_axis or order % 2 == 0 else 1
         self.dual_shape = (directions, *shape)
+        self.split_cost = 3.0 if order else 4.5  # Measured on the compiled path at 512².
 
     @property
     def _branches(self) -> list[list[int]]:

@@ -9,8 +9,10 @@ from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.spectral import spectral
 
-SPECTRAL_WARM_UP = 8
-SPECTRAL_PER_DECADE = 10
+# Measured on 512² pictures. GDGA's gap falls with the square of the iterations or faster, and where
+# GDGA needs n in all, the spectral solver needs about SPECTRAL_ROOT·√n after it takes over.
+SLOWEST_POWER = 2.0
+SPECTRAL_ROOT = 2.0
 
 
 def auto(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
@@ -35,11 +37,10 @@ def auto(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[It
 def _spectral_is_sooner(gaps: list[tuple[int, float]], tol: float, split_cost: float) -> bool:
     """Compare the work that is left for both, from GDGA's best gap at each check so far."""
     now, gap = gaps[-1]
-    earlier = [check for check in gaps if check[0] <= now / 2]
-    if not earlier or math.isinf(split_cost):
+    earlier = [check for check in gaps if check[0] <= 0.6 * now]
+    if not earlier:
         return False
     then, earlier_gap = earlier[-1]
-    decades_left = math.log10(gap / tol)
-    decades_per_iteration = math.log10(earlier_gap / gap) / (now - then)
-    spectral_work = split_cost * (SPECTRAL_WARM_UP + SPECTRAL_PER_DECADE * decades_left)
-    return decades_left > spectral_work * decades_per_iteration
+    power = max(math.log(earlier_gap / gap) / math.log(now / then), SLOWEST_POWER)
+    needed = now * (gap / tol) ** (1 / power)
+    return needed - now > split_cost * SPECTRAL_ROOT * math.sqrt(needed)

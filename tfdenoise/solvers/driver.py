@@ -16,6 +16,11 @@ Progress = Callable[[Record], None]
 
 # A gap check costs about three GDGA iterations.
 FIRST_CHECK = 6
+# A check that is due waits this many iterations at most for a settled iterate.
+PATIENCE = 6
+LONGEST_WAIT = 100
+# The gap falls ever more slowly, so the tolerance comes about this much later than its trend says.
+SLOWING = 1.4
 # float32 is left when the gap comes within this factor of what its rounding adds.
 ROUNDING_MARGIN = 4.0
 # ... or when twice the iterations have not shrunk the gap by this factor.
@@ -102,7 +107,8 @@ def drive(
     for iteration in range(1, options.max_iter + 1):
         iterate = next(iterates)
         capped = iteration == options.max_iter or time.perf_counter() - began > watch.max_seconds
-        if iteration < due and iterate.certificate is None and not capped:
+        wait = 0 if iterate.settled or watch.check_every else PATIENCE
+        if iteration < due + wait and iterate.certificate is None and not capped:
             continue
         improved = bracket.narrow(iterate.certify(problem))
         record = Record(
@@ -154,9 +160,9 @@ def _needs_float64(problem: Certifiable, history: list[Record]) -> bool:
 def _until_next_check(history: list[Record], tol: float) -> int:
     """Wait until the trend of the gap reaches the tolerance, but not long in relative terms."""
     now, then = history[-1], _halfway(history)
-    longest = min(max(FIRST_CHECK, now.iteration // 2), 200)
+    longest = min(now.iteration, LONGEST_WAIT)
     if then is None or not now.gap < then.gap:
         return longest
     rate = math.log(then.gap / now.gap) / (now.iteration - then.iteration)
     shortest = 2 + now.iteration // 16
-    return min(max(math.ceil(math.log(now.gap / tol) / rate), shortest), longest)
+    return min(max(math.ceil(SLOWING * math.log(now.gap / tol) / rate), shortest), longest)

@@ -7,6 +7,8 @@ from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.steps import step_rule
 
+LONG_STEP = 2.5
+
 
 def simplified_gdga(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
     """Projected gradient ascent on the dual of a squared-loss problem."""
@@ -18,4 +20,5 @@ def simplified_gdga(problem: Problem, options: SolveOptions, start: Iterate) -> 
     while True:
         step = rule.size
         rule.update(problem.ascend(beta, dual, step, rule.needs_curvature))
-        yield Iterate(beta, dual, "gdga", step)
+        # A long step makes the gap jump, and the short ones after it bring it down again.
+        yield Iterate(beta, dual, "gdga", step, settled=rule.size >= LONG_STEP * step)

@@ -1,5 +1,6 @@
 """What a method hands to the driver after each iteration."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from tfdenoise.problem.problem import Certifiable, Certificate, Problem
 from tfdenoise.problem.solution import Array
+
+CACHE_LINE = 64
 
 
 @dataclass(slots=True)
@@ -18,6 +21,7 @@ class Iterate:
         dual: An array whose projection is the dual point.
         solver: The method that made them, or "" for a starting point.
         step: Its step size or ρ.
+        settled: False if a gap check had better wait a few iterations.
         certificate: The gap here, once the driver or the method has asked for it.
     """
 
@@ -25,6 +29,7 @@ class Iterate:
     dual: Array
     solver: str = ""
     step: float = 0.0
+    settled: bool = True
     certificate: Certificate | None = field(default=None, init=False)
 
     def certify(self, problem: Certifiable) -> Certificate:
@@ -43,6 +48,14 @@ Method = Callable[[Iterate], Iterator[Iterate]]
 
 def cold_start(problem: Problem) -> Iterate:
     """u = 0, and so β = y."""
-    return Iterate(
-        problem.y.astype(problem.dtype), np.zeros(problem.operator.dual_shape, problem.dtype)
-    )
+    beta = _aligned_zeros(problem.y.shape, problem.dtype)
+    beta[...] = problem.y
+    return Iterate(beta, _aligned_zeros(problem.operator.dual_shape, problem.dtype))
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: type[np.floating]) -> Array:
+    """Sweeps are a tenth faster when their vectors do not straddle cache lines."""
+    size = math.prod(shape)
+    spare = np.zeros(size + CACHE_LINE, dtype)
+    first = -spare.__array_interface__["data"][0] % CACHE_LINE // spare.itemsize
+    return spare[first : first + size].reshape(shape)

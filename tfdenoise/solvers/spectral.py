@@ -8,12 +8,15 @@ from tfdenoise.problem.problem import Certificate, Problem
 from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 
-RELAXATION = 1.8
-FIRST_RHO = 20.0
-BALANCE = 3.0
-ADAPT_EVERY = 5
-ADAPT_POWER = 0.3
-LARGEST_CHANGE = 4.0
+# These were found together, by a random search for the fewest iterations to a gap of 1e-3 on eleven
+# problems that span the orders, operators and norms, clean and noisy pictures, and λ from 0.05 to 1.
+# A ρ that starts low and mostly rises beat every constant one.
+RELAXATION = 1.7
+FIRST_RHO = 3.0
+BALANCE = 0.7
+ADAPT_POWER = 0.6
+LARGEST_FALL, LARGEST_RISE = 1.6, 10.0
+ADAPT_EVERY = 6
 
 
 def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
@@ -28,19 +31,21 @@ def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterato
         factor = 1.0
         if iteration == adapt_at:
             factor = _rebalance(iterate.certify(problem))
-            adapt_at += max(ADAPT_EVERY, iteration // 8)
+            adapt_at += max(ADAPT_EVERY, iteration // 4)
         yield iterate
         rho *= factor
         keep, push = (1 - RELAXATION) * factor, RELAXATION * rho
 
 
 def first_rho(problem: Problem) -> float:
+    """ρ has no unit, so it goes with λ relative to the range of the data."""
     low, high = problem.extent
     return FIRST_RHO * problem.penalty.mean_radius / (high - low) if high > low else 1.0
 
 
 def _rebalance(certificate: Certificate) -> float:
+    """The factor for ρ. A larger one shrinks the gap's slack faster, and its mismatch slower."""
     if not (certificate.mismatch > 0 and certificate.slack > 0):
         return 1.0
     factor = math.pow(certificate.slack / (BALANCE * certificate.mismatch), ADAPT_POWER)
-    return min(max(factor, 1 / LARGEST_CHANGE), LARGEST_CHANGE)
+    return min(max(factor, 1 / LARGEST_FALL), LARGEST_RISE)

@@ -1,7 +1,8 @@
 // The DCT-II of many lines at once, by Makhoul's method on an in-place mixed-radix FFT.
 //
 // Each vector lane carries two real lines, as the real and the imaginary part of a complex one.
-// Nothing is ever sorted: `slot` says where a sample goes, and `laplacian` describes the frequencies.
+// Nothing is ever sorted: `slot` says where a sample goes, and `laplacian` describes the
+// frequencies.
 #pragma once
 
 #include <complex>
@@ -120,13 +121,19 @@ template <class T> class Dct {
             }
     }
 
-    template <bool Inverse, bool Last> static void run(const Pass& pass, Pair<T>* data, Index size) {
+    template <bool Inverse, bool Last>
+    static void run(const Pass& pass, Pair<T>* data, Index size) {
         switch (pass.radix) {
-            case 2: return run_fixed<Inverse, 2, Last>(pass, data, size);
-            case 3: return run_fixed<Inverse, 3, Last>(pass, data, size);
-            case 4: return run_fixed<Inverse, 4, Last>(pass, data, size);
-            case 5: return run_fixed<Inverse, 5, Last>(pass, data, size);
-            default: return run_any<Inverse>(pass, data, size);
+            case 2:
+                return run_fixed<Inverse, 2, Last>(pass, data, size);
+            case 3:
+                return run_fixed<Inverse, 3, Last>(pass, data, size);
+            case 4:
+                return run_fixed<Inverse, 4, Last>(pass, data, size);
+            case 5:
+                return run_fixed<Inverse, 5, Last>(pass, data, size);
+            default:
+                return run_any<Inverse>(pass, data, size);
         }
     }
 
@@ -159,10 +166,12 @@ template <class T> class Dct {
         for (Index k = 0; k < n; ++k) {
             slot[k] = k % 2 ? n - 1 - k / 2 : k / 2;
             Index rest = k;
-            for (const Pass& pass : passes) place[k] += rest % pass.radix * pass.span, rest /= pass.radix;
+            for (const Pass& pass : passes)
+                place[k] += rest % pass.radix * pass.span, rest /= pass.radix;
             laplacian[place[k]] = std::pow(2 * std::sin(pi * double(k) / double(2 * n)), 2);
         }
-        for (Index k = 1; 2 * k <= n; ++k) mirrors.push_back({place[k], place[n - k], root(k, 4 * n)});
+        for (Index k = 1; 2 * k <= n; ++k)
+            mirrors.push_back({place[k], place[n - k], root(k, 4 * n)});
     }
 
     // Samples to coefficients. `inverse` then gives the samples times 2·length.

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "spectral.hpp"
+#include "sweeps.hpp"
 
 namespace tfd {
 namespace {
@@ -43,9 +44,15 @@ struct Setting {
         int isotropic;
         parse(fields, "dpO", &penalty.lam, &isotropic, &array);
         penalty.isotropic = isotropic;
-        if (array != Py_None) penalty.weights = weights.emplace(array, Buffer::read).as<float>(rows);
+        if (array != Py_None)
+            penalty.weights = weights.emplace(array, Buffer::read).as<float>(rows);
     }
 };
+
+Data data_in(const Buffer& array, Index count) {
+    if (array.holds<float>()) return {array.as<float>(count), nullptr};
+    return {nullptr, array.as<double>(count)};
+}
 
 PyObject* call_apply(PyObject* arguments) {
     PyObject *layout, *source, *target;
@@ -55,12 +62,16 @@ PyObject* call_apply(PyObject* arguments) {
     beta.dispatch([&](auto zero) {
         using T = decltype(zero);
         const WithoutGil released;
-        const Index size = grid.slab();
-        const Source<T> rows = forward(grid, slabs_of(grid, beta.as<T>(grid.pixels())));
+        const Forward<T> rows(grid, slabs_of(grid, beta.as<T>(grid.pixels())));
         T* result = out.as<T>(grid.directions() * grid.pixels());
-        for (Index i = 0; i < grid.size[0]; ++i)
-            for (int k = 0; k < grid.directions(); ++k)
-                std::copy_n(rows(i) + k * size, size, result + k * grid.pixels() + i * size);
+        with_constant(grid.directions(), [&](auto count) {
+            for (Index i = 0; i < grid.size[0]; ++i)
+                rows.template visit<decltype(count)::value>(
+                    i, [&](auto at, const auto& group, auto&, auto&) {
+                        for (size_t k = 0; k < group.size(); ++k)
+                            at.put(result + k * grid.pixels() + i * grid.slab(), group[k]);
+                    });
+        });
     });
     Py_RETURN_NONE;
 }
@@ -75,13 +86,11 @@ PyObject* call_adjoint(PyObject* arguments) {
         const WithoutGil released;
         const Index size = grid.slab();
         const T* rows = dual.as<T>(grid.directions() * grid.pixels());
-        const auto interleave = [&](Index i, T* slab) {
+        const Source<T> slabs = adjoint<T>(grid, 1, [&](Index i, T* slab) {
             for (int k = 0; k < grid.directions(); ++k)
-                std::copy_n(rows + k * grid.pixels() + i * size, size, slab + k * size);
+                std::copy_n(rows + k * grid.pixels() + i * size, size, slab + k * grid.pitch());
             clear_border_rows(grid, i, slab);
-        };
-        const Source<T> slabs =
-            adjoint(grid, stream<T>(grid.directions() * size, grid.window(), interleave), 1);
+        });
         T* result = out.as<T>(grid.pixels());
         for (Index i = 0; i < grid.size[0]; ++i) std::copy_n(slabs(i), size, result + i * size);
     });
@@ -122,10 +131,8 @@ PyObject* call_split(PyObject* arguments) {
         const WithoutGil released;
         T* const primal = beta.as<T>(grid.pixels());
         T* const residual = work.as<T>(grid.size[0] * length[1] * length[2]);
-        y.dispatch([&](auto sample) {
-            split(grid, on.penalty, threads, y.as<decltype(sample)>(grid.pixels()), primal,
-                  state.as<T>(on.rows), residual, length, T(rho), T(keep), T(push));
-        });
+        split(grid, on.penalty, threads, data_in(y, grid.pixels()), primal, state.as<T>(on.rows),
+              residual, length, T(rho), T(keep), T(push));
         SpectralSolve<T>(grid, length, threads, residual).add_to(primal, T(rho));
     });
     Py_RETURN_NONE;
@@ -139,14 +146,11 @@ PyObject* call_certify(PyObject* arguments) {
     const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::read);
     const Buffer dual(arrays[2], Buffer::read);
     const Index pixels = on.grid.pixels();
-    const auto parts = beta.dispatch([&](auto zero) {
-        using T = decltype(zero);
+    const auto parts = [&] {
         const WithoutGil released;
-        return y.dispatch([&](auto sample) {
-            return certify(on.grid, on.penalty, threads, y.as<decltype(sample)>(pixels),
-                           beta.as<T>(pixels), dual.as<T>(on.rows));
-        });
-    });
+        return certify(on.grid, on.penalty, threads, data_in(y, pixels), data_in(beta, pixels),
+                       data_in(dual, on.rows));
+    }();
     return Py_BuildValue("ddd", parts[0], parts[1], parts[2]);
 }
 

@@ -12,10 +12,13 @@
 #include <immintrin.h>
 #endif
 
+// TFD_FLATTEN inlines all that a function calls, which keeps the sums of its loops in registers.
 #ifdef _MSC_VER
 #define TFD_INLINE __forceinline
+#define TFD_FLATTEN
 #else
 #define TFD_INLINE inline __attribute__((always_inline))
+#define TFD_FLATTEN __attribute__((flatten))
 #endif
 
 namespace tfd {
@@ -109,10 +112,16 @@ template <class T> struct Vec {
 
 #define TFD_LANEWISE(value) return from([&](int i) { return value; })
 #ifdef __GNUC__
-#define TFD_BINARY(expression) const Lanes x = a.v, y = b.v; a.v = expression; return a
+#define TFD_BINARY(expression)    \
+    const Lanes x = a.v, y = b.v; \
+    a.v = expression;             \
+    return a
 #else
-#define TFD_BINARY(expression) \
-    return from([&](int i) { const T x = a.v[i], y = b.v[i]; return expression; })
+#define TFD_BINARY(expression)          \
+    return from([&](int i) {            \
+        const T x = a.v[i], y = b.v[i]; \
+        return expression;              \
+    })
 #endif
     friend Vec operator+(Vec a, Vec b) { TFD_BINARY(x + y); }
     friend Vec operator-(Vec a, Vec b) { TFD_BINARY(x - y); }
@@ -143,10 +152,21 @@ template <class T> TFD_INLINE void operator+=(Vec<T>& a, Vec<T> b) { a = a + b; 
 template <class T> TFD_INLINE double total(Vec<T> a) {
     T lanes[Vec<T>::width];
     a.store(lanes);
-    double sum = 0;
-    for (T lane : lanes) sum += lane;
-    return sum;
+    for (int half = Vec<T>::width / 2; half; half /= 2)
+        for (int i = 0; i < half; ++i) lanes[i] += lanes[i + half];
+    return lanes[0];
 }
+
+// A sum in two alternating chains, so that an addition need not wait for the one before.
+template <class T> struct Sum {
+    Vec<T> even = T(0), odd = T(0);
+
+    TFD_INLINE void add_product(Vec<T> a, Vec<T> b) {
+        const Vec<T> sum = even + a * b;
+        even = odd, odd = sum;
+    }
+    double value() const { return total(even + odd); }
+};
 
 // A position in a loop over arrays of any float type, seen as vectors of T. At the end of the loop
 // it holds only `count` elements, and the other lanes read as 0.

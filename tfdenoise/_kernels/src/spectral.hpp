@@ -4,8 +4,8 @@
 // margin; problem/padding.py says why that is sound.
 #pragma once
 
+#include "bands.hpp"
 #include "dct.hpp"
-#include "sweeps.hpp"
 
 namespace tfd {
 
@@ -35,14 +35,16 @@ template <class T> class SpectralSolve {
 
     void transform(int axis, Pair<T>* buffer) const {
         const Index n = grid.size[axis], *slot = dct[axis]->slot.data();
-        for (Index j = n; j < length[axis]; ++j) buffer[slot[j]] = buffer[slot[j - 1 - 2 * (j % n)]];
+        for (Index j = n; j < length[axis]; ++j)
+            buffer[slot[j]] = buffer[slot[j - 1 - 2 * (j % n)]];
         dct[axis]->forward(buffer);
     }
 
     // Transpose `count` values of each line into the buffer, at `slot`s or else in order.
-    static void gather(T* const* lines, Index count, const Index* slot, Pair<T>* buffer) {
-        each<T>(count, [=](auto at) {
-            for (int half = 0; half < 2; ++half) {
+    TFD_FLATTEN static void gather(T* const* lines, Index count, const Index* slot,
+                                   Pair<T>* buffer) {
+        for (int half = 0; half < 2; ++half)
+            each<T>(count, [=](auto at) {
                 Vec<T> block[width];
                 for (int k = 0; k < width; ++k) block[k] = at(lines[half * width + k]);
                 transpose(block);
@@ -50,18 +52,18 @@ template <class T> class SpectralSolve {
                     Pair<T>& pair = buffer[slot ? slot[at.offset + k] : at.offset + k];
                     (half ? pair.im : pair.re) = block[k];
                 }
-            }
-        });
+            });
     }
 
     // The reverse, for the first `used` lines, which are overwritten or added to.
     template <bool Add>
-    static void scatter(const Pair<T>* buffer, Index count, const Index* slot, T* const* lines, int used) {
-        each<T>(count, [=](auto at) {
-            for (int half = 0; half < 2; ++half) {
+    TFD_FLATTEN static void scatter(const Pair<T>* buffer, Index count, const Index* slot,
+                                    T* const* lines, int used) {
+        for (int half = 0; half < 2; ++half)
+            each<T>(count, [=](auto at) {
                 Vec<T> block[width];
                 for (int k = 0; k < width; ++k) {
-                    const Index j = at.offset + std::min(k, at.count - 1);
+                    const Index j = at.offset + (k < at.count ? k : 0);
                     const Pair<T>& pair = buffer[slot ? slot[j] : j];
                     block[k] = half ? pair.im : pair.re;
                 }
@@ -69,8 +71,7 @@ template <class T> class SpectralSolve {
                 for (int k = 0; k < width; ++k)
                     if (T* line = lines[half * width + k]; half * width + k < used)
                         at.put(line, Add ? at(line) + block[k] : block[k]);
-            }
-        });
+            });
     }
 
     // Along the last axis: forward in place, or, given β, back and added to it.
@@ -81,7 +82,8 @@ template <class T> class SpectralSolve {
             T *lines[lanes], *results[lanes];
             for (int k = 0; k < lanes; ++k) {
                 const Index line = item * lanes + std::min(k, used - 1);
-                lines[k] = work + (line / grid.size[1] * length[1] + line % grid.size[1]) * length[2];
+                lines[k] =
+                    work + (line / grid.size[1] * length[1] + line % grid.size[1]) * length[2];
                 results[k] = beta ? beta + line * n : nullptr;
             }
             if (beta) {
@@ -103,32 +105,33 @@ template <class T> class SpectralSolve {
         const Index columns = axis ? length[2] : length[1] * length[2];
         const Index chunks = (columns + strips * lanes - 1) / (strips * lanes);
         const Index n = length[axis], pitch = n + 1, *slot = dct[axis]->slot.data();
-        in_parallel(chunks * (axis ? grid.size[0] : 1), strips * pitch, [&](Index item, Pair<T>* buffer) {
-            const Index first = item % chunks * strips * lanes;
-            const Index count = std::min<Index>(strips * lanes, columns - first);
-            const int used = int((count + lanes - 1) / lanes);
-            T* const corner = work + item / chunks * n * columns + first;
-            const auto for_vectors = [=](bool samples, auto action) {
-                for (Index j = 0, rows = samples ? grid.size[axis] : n; j < rows; ++j) {
-                    Pair<T>* const pairs = buffer + (samples ? slot[j] : j);
-                    T* const row = corner + j * columns;
-                    if (count == strips * lanes)
-                        for (int s = 0; s < strips; ++s) {
-                            action(At<T, true>{s * lanes}, row, pairs[s * pitch].re);
-                            action(At<T, true>{s * lanes + width}, row, pairs[s * pitch].im);
-                        }
-                    else
-                        each<T>(count, [=](auto at) {
-                            Pair<T>& pair = pairs[at.offset / lanes * pitch];
-                            action(at, row, at.offset % lanes ? pair.im : pair.re);
-                        });
-                }
-            };
-            if (count % lanes) std::fill_n(buffer + (used - 1) * pitch, n, Pair<T>{T(0), T(0)});
-            for_vectors(from_samples, [](auto at, T* row, Vec<T>& held) { held = at(row); });
-            for (int s = 0; s < used; ++s) process(buffer + s * pitch, first + s * lanes);
-            for_vectors(to_samples, [](auto at, T* row, Vec<T>& held) { at.put(row, held); });
-        });
+        in_parallel(
+            chunks * (axis ? grid.size[0] : 1), strips * pitch, [&](Index item, Pair<T>* buffer) {
+                const Index first = item % chunks * strips * lanes;
+                const Index count = std::min<Index>(strips * lanes, columns - first);
+                const int used = int((count + lanes - 1) / lanes);
+                T* const corner = work + item / chunks * n * columns + first;
+                const auto for_vectors = [=](bool samples, auto action) {
+                    for (Index j = 0, rows = samples ? grid.size[axis] : n; j < rows; ++j) {
+                        Pair<T>* const pairs = buffer + (samples ? slot[j] : j);
+                        T* const row = corner + j * columns;
+                        if (count == strips * lanes)
+                            for (int s = 0; s < strips; ++s) {
+                                action(At<T, true>{s * lanes}, row, pairs[s * pitch].re);
+                                action(At<T, true>{s * lanes + width}, row, pairs[s * pitch].im);
+                            }
+                        else
+                            each<T>(count, [=](auto at) {
+                                Pair<T>& pair = pairs[at.offset / lanes * pitch];
+                                action(at, row, at.offset % lanes ? pair.im : pair.re);
+                            });
+                    }
+                };
+                if (count % lanes) std::fill_n(buffer + (used - 1) * pitch, n, Pair<T>{T(0), T(0)});
+                for_vectors(from_samples, [](auto at, T* row, Vec<T>& held) { held = at(row); });
+                for (int s = 0; s < used; ++s) process(buffer + s * pitch, first + s * lanes);
+                for_vectors(to_samples, [](auto at, T* row, Vec<T>& held) { at.put(row, held); });
+            });
     }
 
     template <int Power> void divide(Pair<T>* buffer, Index first, T rho) const {
@@ -138,7 +141,8 @@ template <class T> class SpectralSolve {
             across[k] = eigenvalues[1][column / length[2]] + eigenvalues[2][column % length[2]];
         }
         const Vec<T> re = Vec<T>::load(across), im = Vec<T>::load(across + width);
-        const Vec<T> scale = T(1 / ((grid.dimensions() == 3 ? 8.0 : 4.0) * length[0] * length[1] * length[2]));
+        const Vec<T> scale =
+            T(1 / ((grid.dimensions() == 3 ? 8.0 : 4.0) * length[0] * length[1] * length[2]));
         const auto gain = [=](Vec<T> eigenvalue) {
             Vec<T> power = eigenvalue;
             for (int k = 1; k < Power; ++k) power = power * eigenvalue;
@@ -166,18 +170,27 @@ template <class T> class SpectralSolve {
     void add_to(T* beta, T rho) const {
         const bool volume = grid.dimensions() == 3;
         along_lines(nullptr);
-        if (volume) across_lines(1, true, false, [&](Pair<T>* strip, Index) { transform(1, strip); });
+        if (volume)
+            across_lines(1, true, false, [&](Pair<T>* strip, Index) { transform(1, strip); });
         across_lines(0, true, true, [&](Pair<T>* strip, Index first) {
             transform(0, strip);
             switch (grid.per_axis ? 0 : grid.order) {
-                case 0: divide<1>(strip, first, rho); break;
-                case 1: divide<2>(strip, first, rho); break;
-                case 2: divide<3>(strip, first, rho); break;
-                default: divide<4>(strip, first, rho);
+                case 0:
+                    divide<1>(strip, first, rho);
+                    break;
+                case 1:
+                    divide<2>(strip, first, rho);
+                    break;
+                case 2:
+                    divide<3>(strip, first, rho);
+                    break;
+                default:
+                    divide<4>(strip, first, rho);
             }
             dct[0]->inverse(strip);
         });
-        if (volume) across_lines(1, false, true, [&](Pair<T>* strip, Index) { dct[1]->inverse(strip); });
+        if (volume)
+            across_lines(1, false, true, [&](Pair<T>* strip, Index) { dct[1]->inverse(strip); });
         along_lines(beta);
     }
 };

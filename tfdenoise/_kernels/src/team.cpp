@@ -125,7 +125,8 @@ void parallel_for(int count, const std::function<void(int)>& task) {
         if (!*link) *link = hire();
     const auto for_seats = [&](auto action) {
         Seat* seat = team.first.get();
-        for (int number = 1; number < count; ++number, seat = seat->next.get()) action(*seat, number);
+        for (int number = 1; number < count; ++number, seat = seat->next.get())
+            action(*seat, number);
     };
 
     for_seats([&](Seat& seat, int number) {
