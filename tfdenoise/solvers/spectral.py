@@ -10,12 +10,13 @@ from tfdenoise.solvers.options import SolveOptions
 
 # These were found together, by a random search for the fewest iterations to a gap of 1e-3 on eleven
 # problems that span the orders, operators and norms, clean and noisy pictures, and λ from 0.05 to 1.
-# A ρ that starts low and mostly rises beat every constant one.
+# A ρ that starts low and mostly rises beat every constant one. A lower BALANCE would save a tenth of
+# the iterations, but leaves single pixels twice as far from the minimiser.
 RELAXATION = 1.7
-FIRST_RHO = 3.0
-BALANCE = 0.7
-ADAPT_POWER = 0.6
-LARGEST_FALL, LARGEST_RISE = 1.6, 10.0
+FIRST_RHO = 8.0
+BALANCE = 2.0
+ADAPT_POWER = 0.3
+LARGEST_FALL, LARGEST_RISE = 1.6, 4.0
 ADAPT_EVERY = 6
 
 
