@@ -18,11 +18,10 @@ class Format:
         name: The value of `--format`.
         codec: The module in `codecs` that reads and writes it.
         signature: A pattern that the first bytes of a file match.
-        depths: The bits per unsigned sample that it holds, or None for every numeric type.
-        pages: Whether it holds several pages or frames.
-        bands: Whether it holds any channels, and not only grey or colour.
+        bits: The depth of its unsigned grey or colour samples; or None if it holds any number
+            of pages and channels, of any numeric type.
         max_side: The most rows or columns.
-        holds: What else it has a place for, in the words of `Metadata.contents`.
+        holds: What else it has a place for, in the words of the warnings.
     """
 
     name: str
@@ -30,11 +29,9 @@ class Format:
     codec: str
     suffixes: tuple[str, ...]
     signature: bytes | None
-    depths: tuple[int, ...] | None
+    bits: int | None
     alpha: bool = False
     cmyk: bool = False
-    pages: bool = False
-    bands: bool = False
     max_side: int | None = None
     holds: tuple[str, ...] = ()
 
@@ -51,9 +48,8 @@ PNG = Format(
     codec="png",
     suffixes=(".png", ".apng"),
     signature=rb"\x89PNG\r\n\x1a\n",
-    depths=(8, 16),
+    bits=16,
     alpha=True,
-    pages=True,
     holds=(*_PHOTO_METADATA, "resolution", "comment", "frame timing"),
 )
 JPEG = Format(
@@ -62,7 +58,7 @@ JPEG = Format(
     codec="jpeg",
     suffixes=(".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
     signature=rb"\xff\xd8\xff",
-    depths=(8,),
+    bits=8,
     cmyk=True,
     max_side=65500,
     holds=(*_PHOTO_METADATA, "resolution", "comment"),
@@ -73,11 +69,9 @@ TIFF = Format(
     codec="tiff",
     suffixes=(".tif", ".tiff", ".btf", ".tf8"),
     signature=rb"II[*+]\x00|MM\x00[*+]",
-    depths=None,
+    bits=None,
     alpha=True,
     cmyk=True,
-    pages=True,
-    bands=True,
     holds=(*_PHOTO_METADATA, "resolution", "comment", "voxel size", "nodata value"),
 )
 WEBP = Format(
@@ -86,9 +80,8 @@ WEBP = Format(
     codec="webp",
     suffixes=(".webp",),
     signature=rb"RIFF....WEBP",
-    depths=(8,),
+    bits=8,
     alpha=True,
-    pages=True,
     max_side=16383,
     holds=(*_PHOTO_METADATA, "frame timing"),
 )
@@ -99,7 +92,7 @@ BMP = Format(
     suffixes=(".bmp",),
     # The length of the second header tells a bitmap from a text that starts with "BM".
     signature=rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
-    depths=(8,),
+    bits=8,
     alpha=True,
     holds=("resolution", "ICC profile"),
 )
@@ -109,9 +102,8 @@ GIF = Format(
     codec="gif",
     suffixes=(".gif",),
     signature=rb"GIF8[79]a",
-    depths=(8,),
+    bits=8,
     alpha=True,
-    pages=True,
     max_side=65535,
     holds=("comment", "frame timing"),
 )
@@ -122,7 +114,7 @@ PNM, PGM, PPM = (
         codec="pnm",
         suffixes=(f".{name}",),
         signature=rb"P%b\s+(#|\d+\s+[\d#])" % kinds,
-        depths=tuple(range(1, 17)),
+        bits=16,
         holds=("comment",),
     )
     for name, kinds in (("pnm", b"[14]"), ("pgm", b"[25]"), ("ppm", b"[36]"))
@@ -133,11 +125,9 @@ NPY = Format(
     codec="npy",
     suffixes=(".npy",),
     signature=rb"\x93NUMPY",
-    depths=None,
+    bits=None,
     alpha=True,
     cmyk=True,
-    pages=True,
-    bands=True,
 )
 ZARR = Format(
     name="zarr",
@@ -145,11 +135,9 @@ ZARR = Format(
     codec="zarr",
     suffixes=(".zarr",),
     signature=None,
-    depths=None,
+    bits=None,
     alpha=True,
     cmyk=True,
-    pages=True,
-    bands=True,
     holds=("voxel size",),
 )
 

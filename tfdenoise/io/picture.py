@@ -1,5 +1,7 @@
 """A file's content in a form that no format owns."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import partial
@@ -14,6 +16,10 @@ from tfdenoise.io.layout import Layout
 from tfdenoise.io.pixels import loaded, mapped
 from tfdenoise.problem.solution import Array
 
+METRES_PER_INCH = 0.0254
+# Divisible by 1 to 10, so that the usual aspect ratios are exact.
+RATIO_STEPS = 25200
+
 
 class Colour(Enum):
     """What the channels before alpha mean."""
@@ -22,6 +28,7 @@ class Colour(Enum):
     MIN_IS_WHITE = "min-is-white"
     RGB = "RGB"
     CMYK = "CMYK"
+    LAB = "Lab"
     BANDS = "bands"
 
 
@@ -32,6 +39,22 @@ class Resolution:
     x: float
     y: float
     absolute: bool = True
+
+    @classmethod
+    def of(cls, x: float, y: float, units_per_inch: float | None) -> "Resolution | None":
+        """From pixels per unit; None if they say nothing."""
+        if x <= 0 or y <= 0 or (units_per_inch is None and x == y):
+            return None
+        if units_per_inch is None:
+            return cls(x, y, absolute=False)
+        return cls(x * units_per_inch, y * units_per_inch)
+
+    def whole_numbers(self, units_per_inch: float, limit: int) -> tuple[int, int]:
+        """Pixels per unit, or their ratio, as integers from 1 to `limit`."""
+        scale = 1 / units_per_inch if self.absolute else RATIO_STEPS / max(self.x, self.y)
+        x, y = (min(max(round(value * scale), 1), limit) for value in (self.x, self.y))
+        common = 1 if self.absolute else math.gcd(x, y)
+        return x // common, y // common
 
 
 @dataclass(frozen=True)
@@ -49,7 +72,7 @@ class Metadata:
     Attributes:
         exif: A TIFF structure, without JPEG's "Exif" prefix.
         orientation: EXIF's 1 to 8.
-        length_unit: The unit of the stack's spacing, as the file spells it.
+        micrometres: Whether the stack's spacing is in µm, and not in an unknown unit.
         lossless: False if the samples came through lossy compression.
         native: What only the codec that read the file can write again.
         native_contents: The names of what a user would miss of `native`.
@@ -63,7 +86,7 @@ class Metadata:
     resolution: Resolution | None = None
     orientation: int = 1
     animation: Animation | None = None
-    length_unit: str | None = None
+    micrometres: bool = False
     lossless: bool = True
     native: Any = None
     native_contents: tuple[str, ...] = ()
@@ -148,12 +171,20 @@ def array_series(samples: Pixels, layout: Layout, metadata: Metadata) -> Series:
     return make_series(samples, colour, metadata, layout=layout)
 
 
+def decode_text(data: bytes) -> str:
+    """Text from a place where formats name no encoding, or where writers ignore it."""
+    try:
+        return data.rstrip(b"\0").decode()
+    except UnicodeDecodeError:
+        return data.rstrip(b"\0").decode("latin-1")
+
+
 def check_numeric(dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "buif" or dtype.itemsize > 8:
         raise FileError(f"samples of type {dtype} are not intensities; use integers or floats")
 
 
-def derived(function: Any, *sources: Pixels) -> Pixels:
+def derived(function: Callable[..., Array], *sources: Pixels) -> Pixels:
     """Like `mapped`, but in memory if the first source is."""
     pixels = mapped(function, *sources)
     return loaded(pixels) if isinstance(sources[0], np.ndarray) else pixels

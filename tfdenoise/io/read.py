@@ -8,6 +8,7 @@ from tfdenoise.io.codecs.interface import Source, codec_for
 from tfdenoise.io.errors import FileError, cause_of, decoding
 from tfdenoise.io.formats import Format, sniff
 from tfdenoise.io.picture import Picture
+from tfdenoise.io.quiet import quiet
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
@@ -36,7 +37,7 @@ def open_picture(
     except OSError as error:
         raise FileError(f"cannot be read: {cause_of(error)}") from error
     codec = codec_for(format)
-    with decoding(format.title):
+    with decoding(format.title), quiet():
         series = codec.read(Source(source, max_pixels, channel_axis, stream_above))
     yield Picture(format, tuple(series))
 

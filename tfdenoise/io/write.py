@@ -1,6 +1,7 @@
 """From a `Picture` and its denoised pixels to a file."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,11 +12,12 @@ from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.fit import fit
 from tfdenoise.io.formats import ZARR, Format
 from tfdenoise.io.picture import Picture
+from tfdenoise.io.quiet import quiet
 
 
-def check_output(picture: Picture, format: Format) -> list[str]:
+def check_output(picture: Picture, format: Format, *, data_range: float | None = None) -> list[str]:
     """Name what `format` will lose of the picture; raise `FileError` if it is pages or channels."""
-    return fit(picture, [stack.pixels for stack in picture.stacks], format)[1]
+    return fit(picture, [stack.pixels for stack in picture.stacks], format, data_range)[1]
 
 
 def write_picture(
@@ -25,27 +27,27 @@ def write_picture(
     format: Format,
     *,
     quality: int | None = None,
+    data_range: float | None = None,
 ) -> None:
-    """Write the picture with `results[i]` for `stacks[i].pixels`; atomically, if to a path."""
-    series, _ = fit(picture, results, format)
-    write = codec_for(format).write
-    options = WriteOptions(
-        quality, isinstance(target, Path) and target.stem.lower().endswith(".ome")
-    )
+    """Write the picture with `results[i]` in place of `stacks[i].pixels`, or raise `FileError`.
+
+    Args:
+        target: A path, which is replaced atomically, or a stream.
+        quality: Of JPEG and WebP compression, from 1 to 100.
+        data_range: The value that becomes white if the format cannot hold the samples' type.
+    """
+    series, _ = fit(picture, results, format, data_range)
+    ome = isinstance(target, Path) and target.stem.lower().endswith(".ome")
     try:
-        if not isinstance(target, Path):
-            if format is ZARR:
-                raise FileError(
-                    "a Zarr store is a folder and cannot go to a stream; name an output"
-                )
-            write(series, target, options)
-        elif format is ZARR:
-            with atomic_path(target, directory=True) as folder:
-                write(series, folder, options)
-        else:
-            with atomic_path(target) as temporary, temporary.open("w+b") as file:
-                write(series, file, options)
+        with quiet(), ExitStack() as stack:
+            if isinstance(target, Path):
+                target = stack.enter_context(atomic_path(target, directory=format is ZARR))
+                if format is not ZARR:
+                    target = stack.enter_context(target.open("w+b" if target.is_file() else "wb"))
+            elif format is ZARR:
+                raise FileError("a Zarr store is a folder, which cannot go to a stream; name one")
+            codec_for(format).write(series, target, WriteOptions(quality, ome))
     except BrokenPipeError:
         raise
-    except OSError as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise FileError(f"cannot write the output: {cause_of(error)}") from error

@@ -1,0 +1,115 @@
+"""TIFF's tag directories, which EXIF shares, as raw bytes that can be copied exactly."""
+
+import os
+import struct
+from dataclasses import dataclass
+from typing import BinaryIO
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+# The `struct` format of one value of each type. The two types for offsets are left out.
+VALUE_FORMATS = {
+    **{1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h"},
+    **{9: "i", 10: "ii", 11: "f", 12: "d", 16: "Q", 17: "q"},
+}
+EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 34665, 34853, 40965
+# Which tags point to a directory, within the directory that a tag points to.
+SUBDIRECTORIES = {None: (EXIF_IFD, GPS_IFD), EXIF_IFD: (INTEROPERABILITY_IFD,)}
+
+
+@dataclass(frozen=True)
+class Tag:
+    type: int
+    data: bytes
+
+    @classmethod
+    def text(cls, text: str) -> "Tag":
+        return cls(ASCII, text.encode() + b"\0")
+
+    @property
+    def count(self) -> int:
+        return len(self.data) // struct.calcsize("<" + VALUE_FORMATS[self.type])
+
+    def numbers(self, byte_order: str) -> tuple[float, ...]:
+        """The values; a fraction gives its numerator and its denominator."""
+        return struct.unpack(byte_order + VALUE_FORMATS[self.type] * self.count, self.data)
+
+
+Directory = dict[int, "Tag | Directory"]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The byte order, "<" or ">", and whether offsets have BigTIFF's 64 bits."""
+
+    byte_order: str = "<"
+    big: bool = False
+
+    @property
+    def offset(self) -> struct.Struct:
+        return struct.Struct(self.byte_order + ("Q" if self.big else "I"))
+
+    @property
+    def length(self) -> struct.Struct:
+        return struct.Struct(self.byte_order + ("Q" if self.big else "H"))
+
+    @property
+    def entry(self) -> struct.Struct:
+        """Code, type, count, and the value or its offset."""
+        return struct.Struct(self.byte_order + ("HHQ8s" if self.big else "HHI4s"))
+
+    def tag(self, type: int, *numbers: float) -> Tag:
+        values = f"{self.byte_order}{len(numbers)}{VALUE_FORMATS[type][0]}"
+        return Tag(type, struct.pack(values, *numbers))
+
+    def pointer(self, offset: int) -> Tag:
+        return self.tag(LONG8 if self.big else LONG, offset)
+
+
+def read_directory(
+    file: BinaryIO, offset: int, dialect: Dialect, parent: int | None = None
+) -> Directory:
+    """The tags at `offset`, with their EXIF and GPS directories. Broken ones are left out."""
+    end = file.seek(0, os.SEEK_END)
+
+    def read(start: int, size: int) -> bytes | None:
+        if start + size > end:
+            return None
+        file.seek(start)
+        return file.read(size)
+
+    (length,) = dialect.length.unpack(
+        read(offset, dialect.length.size) or bytes(dialect.length.size)
+    )
+    entries = read(offset + dialect.length.size, length * dialect.entry.size) or b""
+    directory: Directory = {}
+    for code, type, count, field in dialect.entry.iter_unpack(entries):
+        if code in directory:
+            continue
+        if code in SUBDIRECTORIES.get(parent, ()):
+            (start,) = dialect.offset.unpack(field)
+            if start and (subdirectory := read_directory(file, start, dialect, code)):
+                directory[code] = subdirectory
+        elif type in VALUE_FORMATS:
+            size = count * struct.calcsize("<" + VALUE_FORMATS[type])
+            inline = size <= len(field)
+            if data := field[:size] if inline else read(dialect.offset.unpack(field)[0], size):
+                directory[code] = Tag(type, data)
+    return directory
+
+
+def pack_directory(directory: Directory, offset: int, dialect: Dialect) -> bytes:
+    """The directory and its values, for the even position `offset` in a file."""
+    entries = bytearray(dialect.length.pack(len(directory)))
+    values = bytearray()
+    start = offset + len(entries) + len(directory) * dialect.entry.size + dialect.offset.size
+    for code, tag in sorted(directory.items()):
+        position = start + len(values)
+        if isinstance(tag, dict):
+            values += pack_directory(tag, position, dialect)
+            tag = dialect.pointer(position)
+        field = tag.data
+        if len(field) > dialect.offset.size:
+            values += field + bytes(len(field) % 2)
+            field = dialect.offset.pack(position)
+        entries += dialect.entry.pack(code, tag.type, tag.count, field)
+    return bytes(entries + dialect.offset.pack(0) + values)

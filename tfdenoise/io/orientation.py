@@ -1,0 +1,62 @@
+"""Turn a picture the way a viewer shows it."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+from tfdenoise.imaging.stack import Pixels
+from tfdenoise.io.exif import upright_exif
+from tfdenoise.io.picture import Series
+from tfdenoise.io.pixels import LazyPixels, Region
+from tfdenoise.problem.solution import Array
+
+ROWS, COLUMNS = 2, 3
+# For each EXIF orientation, the stored axes to reverse. From 5 on, a transposition follows.
+REVERSED = {
+    **{1: (), 2: (COLUMNS,), 3: (ROWS, COLUMNS), 4: (ROWS,)},
+    **{5: (), 6: (ROWS,), 7: (ROWS, COLUMNS), 8: (COLUMNS,)},
+}
+FIRST_TRANSPOSED = 5
+XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>))\d""")
+
+
+def upright(series: Series) -> Series:
+    """The series with its orientation applied to the samples, and reset in the metadata."""
+    stack, metadata = series.stack, series.metadata
+    if metadata.orientation == 1:
+        return series
+    transposed = metadata.orientation >= FIRST_TRANSPOSED
+    pixels = _turned(stack.pixels, metadata.orientation)
+    alpha = None if stack.alpha is None else _turned(stack.alpha, metadata.orientation)
+    series = series.with_stack(pixels=pixels, alpha=alpha).with_metadata(
+        orientation=1,
+        exif=metadata.exif and upright_exif(metadata.exif, transposed),
+        xmp=metadata.xmp and XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
+    )
+    if transposed and (resolution := metadata.resolution):
+        series = series.with_metadata(
+            resolution=replace(resolution, x=resolution.y, y=resolution.x)
+        )
+    if transposed and stack.spacing:
+        z, y, x = stack.spacing
+        series = series.with_stack(spacing=(z, x, y))
+    return series
+
+
+def _turned(pixels: Pixels, orientation: int) -> Pixels:
+    shape = list(pixels.shape)
+    if orientation >= FIRST_TRANSPOSED:
+        shape[ROWS], shape[COLUMNS] = shape[COLUMNS], shape[ROWS]
+    return LazyPixels(tuple(shape), pixels.dtype, partial(_fetch, pixels, orientation))
+
+
+def _fetch(pixels: Pixels, orientation: int, region: Region) -> Array:
+    stored, steps = list(region), [slice(None)] * len(region)
+    if orientation >= FIRST_TRANSPOSED:
+        stored[ROWS], stored[COLUMNS] = stored[COLUMNS], stored[ROWS]
+    for axis in REVERSED[orientation]:
+        size = pixels.shape[axis]
+        stored[axis] = slice(size - stored[axis].stop, size - stored[axis].start)
+        steps[axis] = slice(None, None, -1)
+    values = pixels[tuple(stored)][tuple(steps)]
+    return values.swapaxes(ROWS, COLUMNS) if orientation >= FIRST_TRANSPOSED else values
