@@ -1,0 +1,6 @@
+"""`python -m tfdenoise`."""
+
+from tfdenoise.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,160 @@
+"""Run tasks, or the tiles of one picture, on a Dask cluster that shares a file system."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import distributed
+
+from tfdenoise import __version__
+from tfdenoise.batch.job import run_task
+from tfdenoise.batch.places import probe
+from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, TaskOptions
+from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
+from tfdenoise.io.errors import FileError, cause_of
+
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
+# Tasks that are submitted ahead, for each thread of the cluster and at least. A bound keeps the
+# scheduler's memory flat; the least leaves work for workers that join later.
+AHEAD_PER_THREAD = 4
+LEAST_AHEAD = 64
+LOST = "the connection to the scheduler was lost; --skip-existing resumes"
+DEATHS = "the workers that took it died; if memory ran out, lower --max-memory"
+
+
+@contextmanager
+def connect(
+    address: str, local_workers: int, shared_folder: str, say: Callable[[str], None]
+) -> Iterator["Cluster"]:
+    """Reach the scheduler, or start one for "local", and check its workers.
+
+    `say` is told if there is a wait. Raises `ClusterError`.
+    """
+    # Dask logs a traceback for each event that it recovers from.
+    for library in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    with ExitStack() as resources:
+        try:
+            target = resources.enter_context(_local(local_workers)) if address == LOCAL else address
+            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
+            cause = cause_of(error.__cause__ or error)
+            raise ClusterError(f"cannot reach the scheduler {address}: {cause}") from error
+        resources.callback(client.close)
+        if not client.nthreads():
+            say(f"waiting for a worker to join {address}")
+            client.wait_for_workers(1)
+        _check_workers(client, shared_folder)
+        yield Cluster(client)
+
+
+def _local(workers: int) -> Any:
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        dashboard_address=None,
+        # Even without a dashboard it serves HTTP, by default on every interface.
+        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+        memory_limit=None,  # --max-memory sets the limit.
+        silence_logs=logging.CRITICAL + 1,
+    )
+
+
+def _check_workers(client: Any, folder: str) -> None:
+    def ask_version() -> str:
+        """Local, so that it travels by value and a worker without the package can run it."""
+        import tfdenoise
+
+        return tfdenoise.__version__
+
+    with probe(folder) as name:
+        versions = client.run(ask_version, on_error="return")
+        sees_folder = client.run(os.path.exists, name, on_error="ignore")
+    for worker, version in versions.items():
+        if isinstance(version, str | ImportError) and version != __version__:
+            has = f"tfdenoise {version}" if isinstance(version, str) else "no tfdenoise"
+            raise ClusterError(f"the worker {worker} has {has}; install {__version__} there")
+        if not sees_folder.get(worker, True):
+            raise ClusterError(
+                f"the worker {worker} cannot see {folder}; share that folder under the same path"
+            )
+
+
+class Cluster:
+    """Dask runs a task again if its worker dies, which is safe: every write is atomic."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def run(self, tasks: Sequence[Task], options: TaskOptions) -> Iterator[Result]:
+        """The results, as they are finished."""
+        for index, future in self._finished(partial(_run_on_worker, options), tasks):
+            try:
+                yield self._result(future)
+            except FileError as error:
+                yield Failed(tasks[index], str(error))
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """The results, in order."""
+        early, due = {}, 0
+        for index, future in self._finished(function, items):
+            early[index] = self._result(future)
+            while due in early:
+                yield early.pop(due)
+                due += 1
+
+    def _finished(
+        self, function: Callable[[Any], Any], items: Iterable[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        waiting = enumerate(items)
+        indices: dict[Any, int] = {}
+        futures = distributed.as_completed(loop=self._client.loop)
+
+        def submit(count: int) -> None:
+            for index, item in islice(waiting, count):
+                # Bound in a partial, because Dask would look for its own keys inside arguments.
+                key = f"tfdenoise-{os.urandom(12).hex()}"
+                with _reaching_scheduler():
+                    future = self._client.submit(partial(function, item), key=key)
+                indices[future] = index
+                futures.add(future)
+
+        with _reaching_scheduler():
+            threads = sum(self._client.nthreads().values())
+        submit(max(LEAST_AHEAD, AHEAD_PER_THREAD * threads))
+        for future in futures:
+            submit(1)
+            yield indices.pop(future), future
+
+    def _result(self, future: Any) -> Any:
+        if future.cancelled():
+            raise ClusterError(LOST)
+        try:
+            return future.result()
+        except distributed.KilledWorker as error:
+            raise FileError(DEATHS) from error
+
+
+@contextmanager
+def _reaching_scheduler() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, distributed.client.ClosedClientError) as error:
+        raise ClusterError(LOST) from error
+
+
+def _run_on_worker(options: TaskOptions, task: Task) -> Result:
+    """Resources that were not set are one thread, and one task's share of the worker's memory."""
+    worker = distributed.get_worker()
+    memory = default_memory()
+    if limit := worker.memory_manager.memory_limit:
+        memory = min(memory, int(MEMORY_SHARE * limit))
+    settings = options.settings
+    memory = settings.max_memory or memory // worker.state.nthreads
+    return run_task(task, options.with_resources(settings.threads or 1, memory))

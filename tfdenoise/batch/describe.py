@@ -1,0 +1,89 @@
+"""A result in words, for the terminal and the report."""
+
+import math
+
+from tfdenoise.batch.task import Done
+from tfdenoise.imaging.metrics import Quality
+from tfdenoise.imaging.settings import Settings
+from tfdenoise.io.text import counted
+
+
+def summary(done: Done, settings: Settings) -> str:
+    """One line: the model, the solver, the iterations, the time and the error bound."""
+    parts = [
+        _model(done, settings),
+        f"{_solvers(done)}, {counted(done.iterations, 'iteration')}, {done.seconds:.2f} s",
+        f"gap {_gap(done)}, error bound {_level(done, done.error_bound)}",
+    ]
+    if done.before and done.after:
+        parts.append(", ".join(f"{name} {text}" for name, text in _scores(done.before, done.after)))
+    return "; ".join(parts)
+
+
+def result_facts(done: Done) -> list[tuple[str, str]]:
+    return [
+        ("Converged", "yes" if done.converged else "no"),
+        ("Duality gap", _gap(done)),
+        ("Error bound", _level(done, done.error_bound)),
+        ("Iterations", f"{done.iterations:,}"),
+        ("Time", f"{done.seconds:.2f} s"),
+        *(_scores(done.before, done.after) if done.before and done.after else []),
+    ]
+
+
+def setting_facts(done: Done, settings: Settings) -> list[tuple[str, str]]:
+    solve = settings.solve
+    facts = {
+        "Input": done.task.input,
+        "Output": done.task.output,
+        "Reference": done.task.reference,
+        "Model": _model(done, settings),
+        "Full scale": settings.data_range and f"{settings.data_range:g}",
+        "Voxel size": settings.spacing and ", ".join(f"{size:g}" for size in settings.spacing),
+        "Solver": _solvers(done) + (", fixed step" if solve.step == "fixed" else ""),
+        "Tolerance": f"{solve.tol:g}",
+        "Iteration cap": f"{solve.max_iter:,}",
+    }
+    return [(name, str(text)) for name, text in facts.items() if text]
+
+
+def _model(done: Done, settings: Settings) -> str:
+    parts = ["automatic" if done.order is None else f"order {done.order}"]
+    if settings.volume:
+        parts.append("volume")
+    if settings.operator != "graph":
+        parts.append(f"{settings.operator} operator")
+    if settings.norm != 1:
+        parts.append(f"norm {settings.norm}")
+    if done.lam is not None:
+        parts.append(
+            f"lam {done.lam:.3g} (chosen)" if settings.lam is None else f"lam {done.lam:g}"
+        )
+    if done.sigma is not None:
+        parts.append(f"sigma {done.sigma:.3g}{' (estimated)' if settings.sigma is None else ''}")
+    if settings.strength != 1:
+        parts.append(f"strength {settings.strength:g}")
+    return ", ".join(parts)
+
+
+def _solvers(done: Done) -> str:
+    return "+".join(name for name in done.solvers if name != "none") or "no solve"
+
+
+def _gap(done: Done) -> str:
+    return "unknown" if math.isnan(done.gap) else f"{done.gap:.1e}" if done.gap else "0"
+
+
+def _level(done: Done, value: float) -> str:
+    if math.isnan(value):
+        return "unknown"
+    number = f"{value:,.0f}" if 10 <= value < 1e9 else f"{value:.2g}"
+    return f"{number} grey levels" if done.integer else number
+
+
+def _scores(before: Quality, after: Quality) -> list[tuple[str, str]]:
+    scores = [
+        ("PSNR", after.psnr, f"{after.psnr:.2f} dB (input {before.psnr:.2f})"),
+        ("SSIM", after.ssim, f"{after.ssim:.4f} (input {before.ssim:.4f})"),
+    ]
+    return [(name, "undefined" if math.isnan(value) else text) for name, value, text in scores]

@@ -1,0 +1,248 @@
+"""One file's job: read, check, solve and write."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from tfdenoise.batch.advice import advice, cap_warning
+from tfdenoise.batch.describe import result_facts, setting_facts
+from tfdenoise.batch.places import check_writable, is_special, naming
+from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
+from tfdenoise.imaging.metrics import Quality
+from tfdenoise.imaging.resources import default_memory
+from tfdenoise.imaging.run import denoise_stack
+from tfdenoise.imaging.stack import ImageSolution, Pixels
+from tfdenoise.imaging.workspace import Map, Workspace
+from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.io.formats import format_for
+from tfdenoise.io.log import encode_log
+from tfdenoise.io.picture import Picture
+from tfdenoise.io.read import open_picture
+from tfdenoise.io.write import check_output, write_picture
+from tfdenoise.problem.solution import Record
+
+# A picture stays on disk if it would take more than this share of the memory: the result is as
+# large, and the solver needs the rest.
+RESIDENT_SHARE = 1 / 8
+# A report shows a 24-megapixel photograph whole. Making it takes about this much memory a pixel.
+MOST_REPORT_SIDE = 6144
+REPORT_BYTES = 64
+
+
+class Watcher(Protocol):
+    """Told of each gap check, perhaps from other threads."""
+
+    def __call__(self, record: Record, planes: int) -> None: ...
+
+
+def run_task(
+    task: Task, options: TaskOptions, watcher: Watcher | None = None, map: Map | None = None
+) -> Result:
+    """Do the task. Whatever goes wrong with it is returned, so that other tasks go on.
+
+    `map` runs the tiles of a large picture elsewhere.
+    """
+    try:
+        with ExitStack() as resources:
+            return _Job(task, options, resources).run(watcher, map)
+    except (BrokenPipeError, ClusterError):
+        raise
+    except MemoryError:
+        return Failed(task, "out of memory; give a lower --max-memory, or fewer --jobs")
+    except (FileError, ValueError, OSError) as error:
+        return Failed(task, cause_of(error), _trace())
+    except Exception as error:
+        cause = f"internal error ({type(error).__name__}: {cause_of(error)}); -v shows where"
+        return Failed(task, cause, _trace())
+
+
+def _trace() -> str:
+    import traceback
+
+    return "" if isinstance(sys.exception(), FileError) else traceback.format_exc()
+
+
+class _Job:
+    def __init__(self, task: Task, options: TaskOptions, resources: ExitStack) -> None:
+        self.began = time.perf_counter()
+        self.task = task
+        self.options = options
+        self.settings = options.settings
+        self.resources = resources
+        self.memory = self.settings.max_memory or default_memory()
+        self.output = None if task.output == STREAM else options.folder / task.output
+        self.picture = self._open(task.input)
+        self.format = format_for(task.format) if task.format else self.picture.format
+
+    def run(self, watcher: Watcher | None, map: Map | None) -> Done:
+        stacks = self.picture.stacks
+        warnings = check_output(self.picture, self.format, data_range=self.settings.data_range)
+        for stack in stacks:
+            warnings += advice(stack, self.settings, measured=bool(self.task.reference))
+        clean = self._open_reference()
+        before = self._measure(clean, [stack.pixels for stack in stacks])
+        self._make_folders()
+
+        solutions, history = self._solve(watcher, map)
+        results = [solution.beta for solution in solutions]
+        main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
+        gap = float(np.max([solution.gap for solution in solutions]))
+        converged = all(solution.converged for solution in solutions)
+        if not converged:
+            warnings.append(cap_warning(gap, self.settings.solve))
+        done = Done(
+            task=self.task,
+            converged=converged,
+            gap=gap,
+            error_bound=float(np.max([solution.error_bound for solution in solutions])),
+            iterations=sum(solution.iterations for solution in solutions),
+            seconds=time.perf_counter() - self.began,
+            solvers=tuple(dict.fromkeys(record.solver for record in history)),
+            model=solutions[main].model,
+            order=solutions[main].order,
+            lam=solutions[main].lam,
+            sigma=solutions[main].sigma,
+            strength=self.settings.strength,
+            integer=stacks[main].pixels.dtype.kind != "f",
+            warnings=tuple(dict.fromkeys(warnings)),
+            before=before,
+            after=self._measure(clean, results),
+        )
+
+        companions = {self.task.log: encode_log(history)} if self.task.log else {}
+        if self.task.report:
+            companions[self.task.report], thumbnail = self._report(done, main, results, history)
+            done = replace(done, thumbnail=thumbnail)
+        self._write(results, companions)
+        return replace(done, seconds=time.perf_counter() - self.began)
+
+    def _open(self, name: str) -> Picture:
+        picture = open_picture(
+            sys.stdin.buffer.read() if name == STREAM else self.options.folder / name,
+            max_pixels=self.options.max_pixels,
+            channel_axis=self.options.channel_axis,
+            stream_above=int(RESIDENT_SHARE * self.memory),
+        )
+        return self.resources.enter_context(picture)
+
+    def _open_reference(self) -> Picture | None:
+        with naming(f"reference {self.task.reference}"):
+            return self._open(self.task.reference) if self.task.reference else None
+
+    def _measure(self, clean: Picture | None, results: Sequence[Pixels]) -> Quality | None:
+        if clean is None:
+            return None
+        from tfdenoise.batch.reference import measure
+
+        with naming(f"reference {self.task.reference}"):
+            return measure(self.picture, results, clean, self.settings.data_range)
+
+    def _make_folders(self) -> None:
+        names = (self.output and self.task.output, self.task.log, self.task.report)
+        for name in {os.path.dirname(name): name for name in names if name}.values():
+            with naming(f"cannot write {name}"):
+                path = self.options.folder / name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                check_writable(path)
+
+    def _solve(
+        self, watcher: Watcher | None, map: Map | None
+    ) -> tuple[list[ImageSolution], list[Record]]:
+        """Each stack's solution, and their history, with the planes counted over all of them."""
+        workspace = self.resources.enter_context(Workspace(self._scratch_folder(map), map))
+        stacks = self.picture.stacks
+        planes = [math.prod(s.pixels.shape[:2]) * s.pixels.shape[4] for s in stacks]
+        if self.settings.volume:
+            planes = [n // s.pixels.shape[1] for n, s in zip(planes, stacks, strict=True)]
+        solutions: list[ImageSolution] = []
+        history: list[Record] = []
+
+        def counted_on(record: Record) -> Record:
+            return record._replace(plane=record.plane + sum(planes[: len(solutions)]))
+
+        def progress(record: Record) -> None:
+            if watcher:
+                watcher(counted_on(record), sum(planes))
+
+        for stack in stacks:
+            pixels = stack.pixels
+            resident = isinstance(pixels, np.ndarray)
+            out = None if resident else workspace.array(pixels.shape, pixels.dtype)
+            solution = denoise_stack(
+                stack, self.settings, out=out, progress=progress, workspace=workspace
+            )
+            history += [counted_on(record) for record in solution.history]
+            solutions.append(solution)
+        return solutions, history
+
+    def _scratch_folder(self, map: Map | None) -> Path | None:
+        """Beside the output there is room for it. Other machines cannot see a temporary folder."""
+        if self.output and not is_special(self.output):
+            return self.output.parent
+        return self.options.folder if map else None
+
+    def _report(
+        self, done: Done, index: int, results: Sequence[Pixels], history: Sequence[Record]
+    ) -> tuple[bytes, bytes]:
+        """The page for one of the stacks, and a thumbnail."""
+        from tfdenoise.io.plot import plot_history
+        from tfdenoise.io.report import report_page
+        from tfdenoise.io.view import make_views
+
+        settings = self.settings
+        side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
+        views = make_views(self.picture.series[index], results[index], settings.data_range, side)
+        page = report_page(
+            self.task.input,
+            views,
+            chart=plot_history(history, "svg", tol=settings.solve.tol),
+            tables={"Result": result_facts(done), "Settings": setting_facts(done, settings)},
+            warnings=done.warnings,
+        )
+        return page, views.thumbnail
+
+    def _write(self, results: Sequence[Pixels], companions: dict[str, bytes]) -> None:
+        """Write the picture, and the log and report that go with it.
+
+        Those are drafted first, so a failure leaves all older files as they were. They take their
+        names after an output that replaces another, but before a new one: a resumed run takes the
+        output as the sign that the task is complete.
+        """
+        is_new = self.output is not None and not self.output.exists()
+        try:
+            with ExitStack() as drafts:
+                for name, content in companions.items():
+                    with naming(f"cannot write {name}"):
+                        draft = drafts.enter_context(atomic_path(self.options.folder / name))
+                        draft.write_bytes(content)
+                if is_new:
+                    drafts.close()
+                self._write_picture(results)
+        except BaseException:
+            if is_new and self.output and not self.output.exists():
+                for path in (self.options.folder / name for name in companions):
+                    with suppress(OSError):
+                        if path.is_file() and not path.is_symlink():
+                            path.unlink()
+            raise
+
+    def _write_picture(self, results: Sequence[Pixels]) -> None:
+        write_picture(
+            self.picture,
+            results,
+            self.output or sys.stdout.buffer,
+            self.format,
+            quality=self.options.quality,
+            data_range=self.settings.data_range,
+        )
+        if not self.output:
+            sys.stdout.buffer.flush()

@@ -1,0 +1,212 @@
+"""`tfdenoise [denoise]`: pictures in, pictures out."""
+
+import re
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import fields
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tfdenoise import __version__
+from tfdenoise._kernels import backend
+from tfdenoise.batch.places import Refused
+from tfdenoise.batch.plan import Plan, Request, make_plan
+from tfdenoise.batch.run import in_order, start
+from tfdenoise.batch.task import STREAM, ClusterError, Skipped, TaskOptions
+from tfdenoise.cli.console import Failure, Misuse, abandon_stdout, say
+from tfdenoise.cli.options import SectionedCommand, Size, Spacing, section
+from tfdenoise.cli.progress import Progress
+from tfdenoise.cli.results import Teller
+from tfdenoise.imaging.settings import NORMS, OPERATORS, ORDERS, Settings
+from tfdenoise.io.codecs.interface import DEFAULT_QUALITY
+from tfdenoise.io.errors import FileError
+from tfdenoise.io.formats import FORMAT_NAMES
+from tfdenoise.io.read import DEFAULT_MAX_PIXELS
+from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SOLVERS, STEPS, SolveOptions
+
+USAGES = ("IN OUT [OPTIONS]", "IN... --out-dir DIR [OPTIONS]")
+EXAMPLES = """\
+tfdenoise noisy.png clean.png                        choose everything
+tfdenoise noisy.png clean.png --order 2 --lam 0.2    the paper's model
+tfdenoise noisy.jpg clean.jpg --strength 0.7 --report look.html
+tfdenoise photos/ denoised/ --recursive --skip-existing
+tfdenoise *.tif --out-dir denoised --format png --json
+tfdenoise cells.tif out.tif --volume --spacing 2,0.5,0.5 --max-memory 2G
+cat noisy.png | tfdenoise - - > clean.png
+tfdenoise plot clean.png.log.csv convergence.png"""
+SPARSE = "the compiled kernels are not in use, so solving runs on the far slower sparse path"
+# The names in the messages of `Settings` that are flags here.
+SETTING_NAMES = re.compile(
+    r"\b(lam|order|sigma|strength|operator|norm|range|spacing|volume|solver|tol|max_iter)\b"
+)
+
+# Whether a file can be read is found out, and reported, one file at a time.
+PATH = click.Path(readable=False)
+COUNT = click.IntRange(min=1)
+model, solving, files, resources, reporting = map(
+    section, ("Model", "Solver", "Files", "Resources", "Reporting")
+)
+
+
+def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted and not ctx.resilient_parsing:
+        kernels = SPARSE if backend() == "sparse" else f"compiled kernels: {backend()}"
+        click.echo(f"tfdenoise {__version__} ({kernels})")
+        ctx.exit()
+
+
+# fmt: off
+@click.command(cls=SectionedCommand, usages=USAGES, epilog=EXAMPLES)
+@click.argument("paths", nargs=-1, type=PATH)
+@model("--order", type=click.Choice(ORDERS),
+       help="The paper's k: 0 is piecewise constant (total variation), 1 linear, 2 quadratic, "
+            "3 cubic. Without --lam, lambda is chosen from the picture.")
+@model("--lam", type=float, metavar="X",
+       help="Lambda, with intensities divided by full scale. Larger smooths more; try 0.05. "
+            "Without --order, the order is 0.")
+@model("--operator", type=click.Choice(OPERATORS), default="graph", show_default=True,
+       help="The grid's graph operator, or differences along each axis.")
+@model("--norm", type=click.Choice(NORMS), default=1, show_default=True,
+       help="1 sums absolute differences; 2 is isotropic.")
+@model("--range", "data_range", type=float, metavar="R",
+       help="Full scale.  [default: 2^bits - 1, or 1 for floats]")
+@model("--sigma", type=float, metavar="S",
+       help="The noise level in the file's own units, in place of the estimate.")
+@model("--strength", type=float, default=1.0, metavar="X",
+       help="Scale the smoothing that is chosen: 0.7 is gentler, 1.5 stronger.")
+@model("--volume", is_flag=True, help="Denoise a stack as one 3-D grid, not page by page.")
+@model("--spacing", type=Spacing(), metavar="Z,Y,X",
+       help="The voxel size for --volume.  [default: the file's]")
+@solving("--solver", type=click.Choice(SOLVERS), default="auto", metavar="NAME",
+         help=f"{', '.join(SOLVERS)}. All give the same picture.  [default: auto]")
+@solving("--step", type=click.Choice(STEPS), default="bb", show_default=True,
+         help="GDGA's step: Barzilai-Borwein, or the theorem's fixed one.")
+@solving("--tol", type=float, default=DEFAULT_TOL, show_default=True, metavar="T",
+         help="Stop at this relative duality gap.")
+@solving("--max-iter", type=int, default=DEFAULT_MAX_ITER, show_default=True, metavar="N",
+         help="The most iterations for one solve.")
+@solving("--strict", is_flag=True, help="Exit with code 3 if a solve does not converge.")
+@files("--out-dir", type=PATH, metavar="DIR", help="Write here; every argument is then an input.")
+@files("-r", "--recursive", is_flag=True, help="Enter subfolders, and keep the tree.")
+@files("--format", type=click.Choice(FORMAT_NAMES, case_sensitive=False), metavar="NAME",
+       help=f"The outputs' format and suffix: {', '.join(FORMAT_NAMES)}.")
+@files("--quality", type=click.IntRange(1, 100), metavar="Q",
+       help=f"Of JPEG and WebP compression; the default is {DEFAULT_QUALITY}.")
+@files("--skip-existing", is_flag=True, help="Keep outputs that exist, and so resume a run.")
+@files("--channel-axis", type=int, metavar="N",
+       help="The axis of the channels in an array whose axes have no names.")
+@files("--max-pixels", type=COUNT, default=DEFAULT_MAX_PIXELS, show_default=True, metavar="N",
+       help="Refuse a file that claims more samples.")
+@resources("--threads", type=COUNT, metavar="N", help="Cores to use; by default, all.")
+@resources("-j", "--jobs", type=COUNT, metavar="N",
+           help="Files to work on at once; by default, one for each thread.")
+@resources("--max-memory", type=Size(),
+           help="Solve in tiles past this, such as 2G or 500MB; by default, most of what is free.")
+@resources("--scheduler", metavar="ADDRESS",
+           help="Run files, or tiles, on this Dask cluster. 'local' starts one.")
+@reporting("--log", type=PATH,
+           help="The convergence log; for many files, its folder.  [default: OUT.log.csv]")
+@reporting("--no-log", is_flag=True, help="Write no log.")
+@reporting("--reference", type=PATH, metavar="CLEAN",
+           help="Measure PSNR and SSIM against this picture, or this folder of pictures.")
+@reporting("--report", type=PATH, metavar="PAGE.html",
+           help="Write a before-and-after page; for many files, an index of pages.")
+@reporting("--json", is_flag=True, help="Print one line of JSON for each input on stdout.")
+@reporting("-q", "--quiet", is_flag=True, help="Show warnings and errors only.")
+@reporting("-v", "--verbose", is_flag=True, help="Show every gap check, or every file of a batch.")
+@click.option("--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version,
+              help="Show the version and which kernels run, and exit.")
+def denoise(**given: Any) -> None:
+    """Denoise pictures by trend filtering, and prove that the solver converged.
+
+    IN and OUT are files, or folders, or - for stdin and stdout. With neither --order nor --lam,
+    the model and its strength are chosen from the picture.
+
+    Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 not converged (with --strict).
+    """
+    options = TaskOptions(
+        settings=_settings(given),
+        folder=Path.cwd(),
+        max_pixels=given["max_pixels"],
+        channel_axis=given["channel_axis"],
+        quality=given["quality"],
+    )
+    if given["quiet"] and given["verbose"]:
+        raise Misuse("give --quiet or --verbose, not both")
+    if given["scheduler"] and not find_spec("distributed"):
+        raise Misuse("--scheduler needs Dask; install it with: pip install 'tfdenoise[cluster]'")
+    plan = _plan(Request(**_pick(Request, given)), given["json"])
+    if backend() == "sparse":
+        say(f"warning: {SPARSE}")
+    teller = _run(plan, options, given)
+    if teller.failed and given["paths"][-1] == STREAM:
+        abandon_stdout()
+    sys.exit(teller.exit_code(given["strict"]))
+# fmt: on
+
+
+def _pick(kind: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """The options that are fields of a dataclass."""
+    return {field.name: given[field.name] for field in fields(kind) if field.name in given}
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    try:
+        return Settings(solve=SolveOptions(**_pick(SolveOptions, given)), **_pick(Settings, given))
+    except ValueError as error:
+        flagged = SETTING_NAMES.sub(lambda name: f"--{name[0].replace('_', '-')}", str(error))
+        raise Misuse(flagged) from error
+
+
+def _plan(request: Request, json: bool) -> Plan:
+    try:
+        plan = make_plan(request)
+    except Refused as error:
+        raise Misuse(str(error)) from error
+    if plan.search and all(isinstance(e, Skipped) and not e.task.output for e in plan.entries):
+        sources = request.paths if request.out_dir else request.paths[:1]
+        where = sources[0] if len(sources) == 1 else "the inputs"
+        hint = "; add --recursive to look in subfolders" if plan.search.subfolders else ""
+        raise Failure(f"{where}: no pictures found{hint}")
+    for task in plan.tasks[:1]:
+        if task.output == STREAM and json:
+            raise Misuse("--json and the picture cannot both go to standard output")
+        if task.output == STREAM and (not sys.stdout or sys.stdout.isatty()):
+            raise Misuse("a picture cannot go to a terminal; redirect standard output")
+        if task.input == STREAM and (not sys.stdin or sys.stdin.isatty()):
+            raise Misuse("a picture cannot come from a terminal; redirect standard input")
+    return plan
+
+
+def _run(plan: Plan, options: TaskOptions, given: dict[str, Any]) -> Teller:
+    tasks, settings = plan.tasks, options.settings
+    verbosity = given["verbose"] - given["quiet"]
+    progress = Progress(tasks[0].input if tasks else "", len(tasks), settings.solve.tol, verbosity)
+    teller = Teller(
+        plan=plan, settings=settings, progress=progress, verbosity=verbosity, json=given["json"]
+    )
+    workers = start(
+        plan,
+        options,
+        jobs=given["jobs"],
+        scheduler=given["scheduler"],
+        watcher=progress.checked,
+        say=say,
+    )
+    try:
+        # The workers come first: they can be forked only before the bar has started its thread.
+        with workers as finished, progress, ExitStack() as cleanup:
+            results = in_order(plan, progress.counting(finished))
+            if plan.index:
+                from tfdenoise.batch.index import indexing
+
+                results = cleanup.enter_context(closing(indexing(results, plan.index, settings)))
+            for result in results:
+                teller.tell(result)
+    except (ClusterError, FileError) as error:
+        raise Failure(str(error)) from error
+    teller.close()
+    return teller

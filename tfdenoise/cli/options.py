@@ -1,0 +1,81 @@
+"""Types of option values, and help in sections."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
+# Anything less is surely a size whose unit was left out.
+LEAST_SIZE = 100_000
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Size(click.ParamType):
+    """Bytes, as `dd` reads them: 2G and 2GiB are powers of 1024, and 2GB is a power of 1000."""
+
+    name = "size"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        if not (match := SIZE.fullmatch(str(value))):
+            self.fail(f"{value!r} is not a size such as 2G or 500MB", param, ctx)
+        number, prefix, ending = (part.lower() for part in match.groups(""))
+        power = "kmgt".index(prefix) + 1 if prefix else 0
+        size = float(number) * (1000 if ending == "b" else 1024) ** power
+        if not LEAST_SIZE <= size < 2**63:
+            self.fail(f"{value!r} is {size:.0f} bytes; give a size such as 2G or 500MB", param, ctx)
+        return int(size)
+
+
+class Spacing(click.ParamType):
+    name = "spacing"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, float, float]:
+        try:
+            z, y, x = map(float, value.split(","))
+        except ValueError:
+            self.fail(f"{value!r} is not three numbers Z,Y,X, such as 2,0.5,0.5", param, ctx)
+        return z, y, x
+
+
+class SectionOption(click.Option):
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
+
+
+def section(title: str) -> Callable[..., Decorator]:
+    """Like `click.option`, for options that `SectionedCommand` lists under `title`."""
+    return lambda *names, **rest: click.option(*names, cls=SectionOption, section=title, **rest)
+
+
+class SectionedCommand(click.Command):
+    """A default command with many options: it has several usages, and its help has sections."""
+
+    def __init__(self, *args: Any, usages: tuple[str, ...], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.usages = usages
+
+    def format_usage(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for index, usage in enumerate(self.usages):
+            prefix = " " * len("Usage: ") if index else "Usage: "
+            formatter.write_usage(ctx.find_root().command_path, usage, prefix)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
+                title = param.section if isinstance(param, SectionOption) else "Other"
+                sections.setdefault(title, []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for line in (self.epilog or "").splitlines():
+                formatter.write(f"  {line}\n")

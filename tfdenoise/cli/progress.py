@@ -1,0 +1,129 @@
+"""Progress on stderr: a bar on a terminal, and a plain line now and then elsewhere."""
+
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
+
+from tfdenoise.batch.task import Result
+from tfdenoise.cli.console import emit, say
+from tfdenoise.io.text import printable
+from tfdenoise.problem.solution import Record
+
+if TYPE_CHECKING:
+    import rich.progress
+
+# A quick run is over before a bar could be read, and loading rich would slow it.
+BAR_AFTER_SECONDS = 0.25
+LINE_EVERY_SECONDS = 2.0
+
+
+class Progress:
+    """How far the gap of one picture has closed, or how many of `files` are finished.
+
+    While it is open, all other output must pass through it, so as not to tear the bar.
+    """
+
+    def __init__(self, name: str, files: int, tol: float, verbosity: int) -> None:
+        self._name = printable(name)
+        self._files = files
+        self._tol = tol
+        self._verbosity = verbosity
+        self._first_gaps: dict[int, float] = {}
+        self._shares: dict[int, float] = {}
+        self._share_sum = 0.0
+        self._state = (0.0, f"0 of {files:,} files" if files > 1 else "")
+        self._last_line = time.monotonic()
+        self._on_terminal = bool(sys.stderr) and sys.stderr.isatty()
+        self._on_terminal &= os.environ.get("TERM") not in ("dumb", "unknown")
+        self._lock = threading.RLock()
+        self._timer = threading.Timer(BAR_AFTER_SECONDS, self._open_bar)
+        self._bar: rich.progress.Progress | None = None
+
+    def __enter__(self) -> Self:
+        if self._on_terminal and self._verbosity >= 0:
+            self._timer.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._timer.cancel()
+        if self._timer.is_alive():
+            self._timer.join()
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+    def say(self, line: str) -> None:
+        with self._lock:
+            if self._bar:
+                self._bar.console.out(printable(line), highlight=False)
+            else:
+                say(line)
+
+    def emit(self, line: str) -> None:
+        with self._lock:
+            if self._bar and sys.stdout.isatty():
+                self._bar.console.out(line, highlight=False)
+            else:
+                emit(line)
+
+    def checked(self, record: Record, planes: int) -> None:
+        """Take in a gap check. The gap falls about geometrically, so the bar is logarithmic."""
+        if self._files > 1 or self._verbosity < 0:
+            return
+        plane = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
+        text = f"{plane}{record.solver} iteration {record.iteration:,}, gap {record.gap:.1e}"
+        with self._lock:
+            share = max(self._share(record), self._shares.get(record.plane, 0.0))
+            self._share_sum += share - self._shares.get(record.plane, 0.0)
+            self._shares[record.plane] = share
+            self._show(self._share_sum / planes, f"{text} -> {self._tol:g}", self._verbosity > 0)
+
+    def counting(self, results: Iterator[Result]) -> Iterator[Result]:
+        """Pass on `results`, and count them."""
+        for count, result in enumerate(results, 1):
+            if self._files > 1 and self._verbosity >= 0:
+                with self._lock:
+                    self._show(count / self._files, f"{count:,} of {self._files:,} files", False)
+            yield result
+
+    def _share(self, record: Record) -> float:
+        if not self._tol < record.gap < math.inf:
+            return float(record.gap <= self._tol)
+        first = self._first_gaps.setdefault(record.plane, max(record.gap, 1.0))
+        return math.log(first / record.gap) / math.log(first / self._tol)
+
+    def _show(self, share: float, text: str, always: bool) -> None:
+        self._state = (share, text)
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=share, text=text)
+        now = time.monotonic()
+        if always or (not self._on_terminal and now - self._last_line >= LINE_EVERY_SECONDS):
+            self._last_line = now
+            self.say(f"{self._name}: {text}" if self._files == 1 else text)
+
+    def _open_bar(self) -> None:
+        from rich import progress
+        from rich.console import Console
+        from rich.table import Column
+
+        name = Column(max_width=24, no_wrap=True, overflow="ellipsis")
+        bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False, table_column=name),
+            progress.BarColumn(bar_width=20),
+            progress.TextColumn("{task.fields[text]}", markup=False),
+            progress.TimeRemainingColumn() if self._files > 1 else progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        with self._lock:
+            share, text = self._state
+            name_shown = os.path.basename(self._name) if self._files == 1 else ""
+            bar.update(bar.add_task(name_shown, total=1, text=text), completed=share)
+            bar.start()
+            self._bar = bar
