@@ -14,6 +14,8 @@ from tfdenoise.io.formats import is_zarr_store
 if sys.platform != "win32":
     import fcntl
 
+AT_FDCWD, RENAME_EXCHANGE = -100, 2
+
 
 @contextmanager
 def atomic_path(path: Path, *, directory: bool = False) -> Iterator[Path]:
@@ -24,6 +26,8 @@ def atomic_path(path: Path, *, directory: bool = False) -> Iterator[Path]:
     if path.is_dir():
         if not directory or not (is_zarr_store(path) or not any(path.iterdir())):
             raise FileError("a folder has the output's name; choose another name")
+    elif directory and path.exists():
+        raise FileError("a file has the name of the output, which is a folder; choose another name")
     elif path.exists() and not path.is_file():
         yield path  # A pipe or a device has no content to protect, and must stay what it is.
         return
@@ -96,7 +100,10 @@ def _lock(path: Path) -> Iterator[bool]:
 
 
 def _swap(new: Path, path: Path) -> None:
-    """No portable call renames over a full folder, so the old one steps aside first."""
+    """No call renames over a full folder. Unless the two can be exchanged, the old steps aside."""
+    if _exchange(new, path):
+        _remove(new)
+        return
     old = new.with_suffix(".old")
     _remove(old)
     try:
@@ -107,6 +114,17 @@ def _swap(new: Path, path: Path) -> None:
             _remove(old)
         else:
             old.rename(path)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two names in one step, which Linux can do on most local file systems."""
+    if sys.platform != "linux":
+        return False
+    import ctypes
+
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    names = (AT_FDCWD, os.fsencode(one), AT_FDCWD, os.fsencode(other))
+    return rename is not None and rename(*names, RENAME_EXCHANGE) == 0
 
 
 def _remove(path: Path) -> None:

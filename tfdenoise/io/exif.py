@@ -5,6 +5,7 @@ import math
 
 from tfdenoise.io.ifd import (
     EXIF_IFD,
+    RATIONAL,
     SHORT,
     Dialect,
     Directory,
@@ -17,24 +18,37 @@ from tfdenoise.io.picture import Resolution
 JPEG_PREFIX = b"Exif\0\0"
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3
+MAX_LONG = 2**32 - 1
 # Width and length, resolution, and EXIF's own pixel dimensions.
 TRANSPOSED_PAIRS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963))
-HEADERS = {"<": b"II*\0", ">": b"MM\0*"}
 
 
 def unpack_exif(exif: bytes | None) -> tuple[Directory, Dialect]:
     """The main directory, which is empty if the block is missing or damaged."""
-    for byte_order, header in HEADERS.items():
-        if exif and exif.startswith(header) and len(exif) >= 8:
-            dialect = Dialect(byte_order)
+    for dialect in map(Dialect, "<>"):
+        if exif and exif[:4] == dialect.header(0)[:4] and len(exif) >= 8:
             (offset,) = dialect.offset.unpack_from(exif, 4)
-            return read_directory(io.BytesIO(exif), offset, dialect), dialect
+            return read_directory(io.BytesIO(exif), offset, dialect)[0], dialect
     return {}, Dialect()
 
 
 def pack_exif(directory: Directory, byte_order: str) -> bytes:
     dialect = Dialect(byte_order)
-    return HEADERS[byte_order] + dialect.offset.pack(8) + pack_directory(directory, 8, dialect)
+    return dialect.header(8) + pack_directory(directory, 8, dialect)
+
+
+def resolution_tags(resolution: Resolution, dialect: Dialect) -> Directory:
+    def fraction(value: float) -> Tag:
+        denominator = min(10_000, max(1, int(MAX_LONG / value)))
+        numerator = min(round(value * denominator), MAX_LONG)
+        common = math.gcd(numerator, denominator)
+        return dialect.tag(RATIONAL, numerator // common, denominator // common)
+
+    return {
+        X_RESOLUTION: fraction(resolution.x),
+        Y_RESOLUTION: fraction(resolution.y),
+        RESOLUTION_UNIT: dialect.tag(SHORT, INCH if resolution.absolute else NO_UNIT),
+    }
 
 
 def number(directory: Directory, code: int, dialect: Dialect) -> float | None:

@@ -86,9 +86,10 @@ class _Fitting:
         unsigned = dtype.kind == "u" and dtype.itemsize <= 2
         if format in (NPY, ZARR) or (format is TIFF and not unsigned):
             return series
-        target = np.dtype(np.uint8 if 1 in (dtype.itemsize, (format.bits or 0) // 8) else np.uint16)
+        target = np.dtype("u1" if dtype.itemsize == 1 or format.bits == 8 else "u2")
         top = np.iinfo(target).max
-        if dtype == target and (stack.full_scale == top or format.codec == "pnm"):
+        is_packed = format is TIFF and stack.full_scale + 1 in (2**bits for bits in range(9, 16))
+        if dtype == target and (stack.full_scale == top or format.codec == "pnm" or is_packed):
             return series
         low, high = self._range(original)
         if dtype.itemsize > target.itemsize or dtype.kind == "f":

@@ -5,12 +5,15 @@ import struct
 from dataclasses import dataclass
 from typing import BinaryIO
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8 = 1, 2, 3, 4, 5, 7, 13, 16
 # The `struct` format of one value of each type. The two types for offsets are left out.
 VALUE_FORMATS = {
     **{1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h"},
     **{9: "i", 10: "ii", 11: "f", 12: "d", 16: "Q", 17: "q"},
 }
+CODES = 1 << 16
+# Several writers give a page two descriptions: the user's text, and one with the axes.
+DESCRIPTION, SECOND_DESCRIPTION = 270, 270 + CODES
 EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 34665, 34853, 40965
 # Which tags point to a directory, within the directory that a tag points to.
 SUBDIRECTORIES = {None: (EXIF_IFD, GPS_IFD), EXIF_IFD: (INTEROPERABILITY_IFD,)}
@@ -61,55 +64,76 @@ class Dialect:
         values = f"{self.byte_order}{len(numbers)}{VALUE_FORMATS[type][0]}"
         return Tag(type, struct.pack(values, *numbers))
 
-    def pointer(self, offset: int) -> Tag:
-        return self.tag(LONG8 if self.big else LONG, offset)
+    def pointers(self, *offsets: int) -> Tag:
+        return self.tag(LONG8 if self.big else LONG, *offsets)
+
+    def header(self, first_directory: int) -> bytes:
+        version = self.tag(SHORT, 43, 8, 0) if self.big else self.tag(SHORT, 42)
+        mark = b"II" if self.byte_order == "<" else b"MM"
+        return mark + version.data + self.offset.pack(first_directory)
 
 
-def read_directory(
-    file: BinaryIO, offset: int, dialect: Dialect, parent: int | None = None
-) -> Directory:
-    """The tags at `offset`, with their EXIF and GPS directories. Broken ones are left out."""
-    end = file.seek(0, os.SEEK_END)
+def read_directory(file: BinaryIO, offset: int, dialect: Dialect) -> tuple[Directory, int | None]:
+    """The tags at `offset`, with their EXIF and GPS directories, and the next one's offset.
 
-    def read(start: int, size: int) -> bytes | None:
+    Tags that lie beyond the end of the file are left out, and then there is no next offset.
+    """
+    return _read(file, offset, dialect, None)
+
+
+def _read(
+    file: BinaryIO, offset: int, dialect: Dialect, parent: int | None
+) -> tuple[Directory, int | None]:
+    end, whole = file.seek(0, os.SEEK_END), True
+
+    def read(start: int, size: int) -> bytes:
+        nonlocal whole
         if start + size > end:
-            return None
+            whole = False
+            return b""
         file.seek(start)
         return file.read(size)
 
-    (length,) = dialect.length.unpack(
-        read(offset, dialect.length.size) or bytes(dialect.length.size)
-    )
-    entries = read(offset + dialect.length.size, length * dialect.entry.size) or b""
+    def read_number(start: int, form: struct.Struct) -> int:
+        return form.unpack(read(start, form.size) or bytes(form.size))[0]
+
+    first, size = offset + dialect.length.size, read_number(offset, dialect.length)
+    entries = read(first, size * dialect.entry.size)
+    following = read_number(first + len(entries), dialect.offset)
     directory: Directory = {}
     for code, type, count, field in dialect.entry.iter_unpack(entries):
+        if code == DESCRIPTION and code in directory:
+            code = SECOND_DESCRIPTION
         if code in directory:
             continue
         if code in SUBDIRECTORIES.get(parent, ()):
-            (start,) = dialect.offset.unpack(field)
-            if start and (subdirectory := read_directory(file, start, dialect, code)):
+            width = "I" if type in (LONG, IFD) else dialect.offset.format[1]
+            (start,) = struct.unpack_from(dialect.byte_order + width, field)
+            if start and (subdirectory := _read(file, start, dialect, code)[0]):
                 directory[code] = subdirectory
         elif type in VALUE_FORMATS:
             size = count * struct.calcsize("<" + VALUE_FORMATS[type])
             inline = size <= len(field)
             if data := field[:size] if inline else read(dialect.offset.unpack(field)[0], size):
                 directory[code] = Tag(type, data)
-    return directory
+    return directory, following if whole else None
 
 
-def pack_directory(directory: Directory, offset: int, dialect: Dialect) -> bytes:
+def pack_directory(
+    directory: Directory, offset: int, dialect: Dialect, following: int = 0
+) -> bytes:
     """The directory and its values, for the even position `offset` in a file."""
     entries = bytearray(dialect.length.pack(len(directory)))
     values = bytearray()
     start = offset + len(entries) + len(directory) * dialect.entry.size + dialect.offset.size
-    for code, tag in sorted(directory.items()):
-        position = start + len(values)
+    for key in sorted(directory, key=lambda key: (key % CODES, key)):
+        tag, position = directory[key], start + len(values)
         if isinstance(tag, dict):
             values += pack_directory(tag, position, dialect)
-            tag = dialect.pointer(position)
+            tag = dialect.pointers(position)
         field = tag.data
         if len(field) > dialect.offset.size:
             values += field + bytes(len(field) % 2)
             field = dialect.offset.pack(position)
-        entries += dialect.entry.pack(code, tag.type, tag.count, field)
-    return bytes(entries + dialect.offset.pack(0) + values)
+        entries += dialect.entry.pack(key % CODES, tag.type, tag.count, field)
+    return bytes(entries + dialect.offset.pack(following) + values)

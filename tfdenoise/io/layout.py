@@ -30,8 +30,7 @@ class Layout:
     @classmethod
     def plain(cls, shape: tuple[int, ...]) -> "Layout":
         """The usual layout for five-axis samples: rows, columns, and what else is longer than 1."""
-        kept = [(a, n) for a, n in zip("TZYXS", shape, strict=True) if n > 1 or a in "YX"]
-        return cls("".join(axis for axis, _ in kept), tuple(size for _, size in kept))
+        return cls("TZYXS", shape).squeezed()
 
     @classmethod
     def guess(cls, shape: tuple[int, ...], channel_axis: int | None) -> "Layout":
@@ -60,6 +59,10 @@ class Layout:
         return (tuple(i for i in range(len(self.axes)) if (i,) not in named), *named)
 
     @property
+    def channel_axis(self) -> int | None:
+        return next(iter(self._groups[4]), None)
+
+    @property
     def _order(self) -> list[int]:
         return [axis for group in self._groups for axis in group]
 
@@ -69,13 +72,23 @@ class Layout:
 
     def resized(self, stack_shape: tuple[int, ...]) -> "Layout":
         """The same axes around pages of another size or number of channels."""
-        if stack_shape[4] > 1 and not self._groups[4]:
+        if stack_shape[4] > 1 and self.channel_axis is None:
             return Layout(self.axes + "S", (*self.shape, 1)).resized(stack_shape)
         shape = list(self.shape)
         for group, size in zip(self._groups[2:], stack_shape[2:], strict=True):
             for axis in group:
                 shape[axis] = size
         return replace(self, shape=tuple(shape))
+
+    def standard(self, axes: str) -> "Layout":
+        """The same samples along five axes, named T, Z, Y, X and C or S, in the given order."""
+        sizes = dict(zip("TZYXC", self.stack_shape, strict=True), S=self.stack_shape[4])
+        return Layout(axes, tuple(sizes[axis] for axis in axes))
+
+    def squeezed(self) -> "Layout":
+        """Without the axes of length 1, other than rows and columns."""
+        kept = [(a, n) for a, n in zip(self.axes, self.shape, strict=True) if n > 1 or a in "YX"]
+        return Layout("".join(axis for axis, _ in kept), tuple(size for _, size in kept))
 
     def to_stack(self, array: Array) -> Array:
         """The file's array with the five axes, in native byte order; a view where possible."""

@@ -1,6 +1,7 @@
 """Views of samples that are computed, or fetched from disk, one region at a time."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,6 @@ from tfdenoise.imaging.stack import Pixels
 from tfdenoise.problem.solution import Array
 
 Region = tuple[slice, ...]
-EVERYTHING: Region = (slice(None),) * 5
 # Samples in one block of a streamed copy: 32 MB as float64, and far above the cost of a seek.
 BLOCK_SAMPLES = 1 << 22
 
@@ -79,10 +79,20 @@ def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Region]:
     )
 
 
-def blocks(shape: tuple[int, ...]) -> Iterator[Region]:
-    """Regions of bounded size that follow one another in the memory of a C-ordered array."""
-    cell, room = [], BLOCK_SAMPLES
-    for size in reversed(shape):
-        cell.append(max(1, min(size, room)))
-        room //= size
+def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Iterator[Region]:
+    """Regions of bounded size, made of whole units (tiles or chunks), that keep their C order."""
+    unit = unit or (1,) * len(shape)
+    cell, room = [], BLOCK_SAMPLES // math.prod(unit)
+    for size, step in zip(reversed(shape), reversed(unit), strict=True):
+        count = -(-size // step)
+        cell.append(step * max(1, min(count, room)))
+        room //= count
     return grid(shape, tuple(reversed(cell)))
+
+
+def within(region: Region, outer: Region) -> Region:
+    """`region`, counted from the start of `outer`."""
+    return tuple(
+        slice(span.start - origin.start, span.stop - origin.start)
+        for span, origin in zip(region, outer, strict=True)
+    )

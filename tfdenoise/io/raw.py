@@ -28,24 +28,33 @@ class RawArray:
     fortran_order: bool = False
 
     def __call__(self, region: Region) -> Array:
+        values = np.empty(extent(region), self.dtype, "F" if self.fortran_order else "C")
         with decoding("array"):
-            if self.fortran_order:
-                return self._read(self.shape[::-1], region[::-1]).T
-            return self._read(self.shape, region)
+            self.read_into(region, values)
+        return values
 
-    def _read(self, shape: tuple[int, ...], region: Region) -> Array:
+    def read_into(self, region: Region, values: Array) -> None:
+        shape = self.shape
+        if self.fortran_order:
+            shape, region, values = shape[::-1], region[::-1], values.T
         strides = [self.dtype.itemsize * math.prod(shape[i + 1 :]) for i in range(len(shape))]
         # One read covers a span of this axis, and the whole of all later ones.
-        axis = next(i for i, stride in enumerate(strides) if stride <= SKIP_BYTES)
-        values = np.empty(extent(region), self.dtype)
-        run = np.empty((values.shape[axis], *shape[axis + 1 :]), self.dtype)
+        axis = next(
+            i
+            for i, stride in enumerate(strides)
+            if stride <= SKIP_BYTES or values.shape[i + 1 :] == shape[i + 1 :]
+        )
+        direct = values.shape[axis + 1 :] == shape[axis + 1 :] and values.dtype == self.dtype
         start = self.offset + sum(
             s.start * n for s, n in zip(region[: axis + 1], strides, strict=False)
         )
         with self.path.open("rb") as file:
             for index in itertools.product(*map(range, values.shape[:axis])):
                 file.seek(start + sum(i * n for i, n in zip(index, strides, strict=False)))
+                run = values[index]
+                if not direct:
+                    run = np.empty((len(run), *shape[axis + 1 :]), self.dtype)
                 if file.readinto(run.data) < run.nbytes:
                     raise cut_short()
-                values[index] = run[(slice(None), *region[axis + 1 :])]
-        return values
+                if not direct:
+                    values[index] = run[(slice(None), *region[axis + 1 :])]

@@ -3,7 +3,7 @@
 import io
 import struct
 from collections.abc import Sequence
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -83,7 +83,7 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     has_alpha = only.stack.alpha is not None
     for frame, duration in zip(frames, animation.durations, strict=True):
         image, transparent = _indexed(frame, has_alpha)
-        settings = {"transparency": transparent, "disposal": DISPOSE_TO_BACKGROUND}
+        settings: dict[str, Any] = {"transparency": transparent, "disposal": DISPOSE_TO_BACKGROUND}
         file.writelines(
             GifImagePlugin.getdata(
                 image,

@@ -13,6 +13,7 @@ from tfdenoise.io.formats import Format
 
 # High enough that compression does not put back visible noise.
 DEFAULT_QUALITY = 95
+ORDINARY_TILE_SAMPLES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,20 @@ class Source:
     stream_above: int | None
 
     def open(self) -> BinaryIO:
-        if isinstance(self.content, bytes):
-            return io.BytesIO(self.content)
-        return self.content.open("rb")
+        return open_content(self.content)
 
     def read_bytes(self) -> bytes:
         return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
 
-    def admit(self, *sizes: int) -> None:
-        """Check the sizes that a header claims, before any memory is taken for them."""
+    def admit(self, *sizes: int, padding: bool = False) -> None:
+        """Check the sizes that a header claims, before any memory is taken for them.
+
+        With `padding` they are those of a tile or chunk, which may reach beyond a small picture.
+        """
         samples = math.prod(sizes)
-        if samples <= 0:
+        if min(sizes, default=1) <= 0:
             raise FileError("the picture has no pixels")
-        if samples > self.max_pixels:
+        if samples > max(self.max_pixels, ORDINARY_TILE_SAMPLES * padding):
             raise FileError(
                 f"the header claims {samples:,} samples, over the limit of {self.max_pixels:,}; "
                 "if that is right, raise --max-pixels"
@@ -56,6 +58,10 @@ class WriteOptions:
 
     quality: int | None
     ome: bool
+
+
+def open_content(content: Path | bytes) -> BinaryIO:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 
 
 def codec_for(format: Format) -> ModuleType:

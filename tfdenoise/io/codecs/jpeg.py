@@ -13,11 +13,15 @@ from tfdenoise.io.codecs.interface import DEFAULT_QUALITY, Source, WriteOptions,
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
 from tfdenoise.io.picture import Colour, Metadata, Resolution, Series, decode_text, make_series
+from tfdenoise.problem.solution import Array
 
-START, END, COMMENT = 0xD8, 0xD9, 0xFE
+START, END, SCAN, COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 APP0, APP1, APP2, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEE, 0xEF
 FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-LOSSLESS_FRAME = 0xC3
+SEQUENTIAL_FRAMES, PROGRESSIVE_FRAME, LOSSLESS_FRAME = (0xC0, 0xC1), 0xC2, 0xC3
+HUFFMAN_FRAMES = (*SEQUENTIAL_FRAMES, PROGRESSIVE_FRAME, LOSSLESS_FRAME)
+FIRST_RESTART, RESTART = 0xD0, re.compile(rb"\xff[\xd0-\xd7]")
+FILLER = bytes(range(1, 255))
 # Within a scan, 0xFF is followed by a stuffed zero, a restart marker or more padding.
 NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 JFIF, XMP, ICC = b"JFIF\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
@@ -31,6 +35,7 @@ COLOURS = {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}
 class _Segment(NamedTuple):
     marker: int
     data: bytes
+    end: int = 0  # In the file that it was read from.
 
     @property
     def is_metadata(self) -> bool:
@@ -63,6 +68,7 @@ def read(source: Source) -> list[Series]:
     if not frame or count not in COLOURS:
         raise FileError("damaged or unsupported JPEG data: no grey, colour or CMYK frame")
     samples = imagecodecs.jpeg8_decode(jpeg).reshape(1, 1, height, width, count)
+    _check_scan(jpeg, samples, frame.marker, bits)
     full_scale = 2**bits - 1
     if COLOURS[count] is Colour.CMYK:
         np.subtract(full_scale, samples, out=samples)  # Stored as Adobe does: 0 is full ink.
@@ -89,14 +95,39 @@ def _segments(jpeg: bytes) -> Iterator[_Segment]:
         end = position + int.from_bytes(jpeg[position : position + 2])
         if end > len(jpeg):
             break
-        yield _Segment(marker, jpeg[position + 2 : end])
+        yield _Segment(marker, jpeg[position + 2 : end], end)
         position = end
     raise cut_short()
 
 
+def _check_scan(jpeg: bytes, samples: Array, frame_marker: int, bits: int) -> None:
+    """Refuse a scan that ends early before a proper end marker, as repair tools leave them.
+
+    libjpeg fills the rest with grey, and only warns. But it reads nothing behind a whole scan, so
+    what is put there changes the picture only if data was missing.
+    """
+    end = [segment for segment in _segments(jpeg) if segment.marker == SCAN][-1].end
+    restarts = [marker[1] for marker in RESTART.findall(jpeg, end, _scan_end(jpeg, end))]
+    if any(marker != FIRST_RESTART + index % 8 for index, marker in enumerate(restarts)):
+        raise FileError("damaged JPEG data: a part of the picture is missing")
+    corner = samples[0, 0, -1, -1].astype(int)
+    if frame_marker in SEQUENTIAL_FRAMES and abs(corner[:3] - 2 ** (bits - 1)).max() > 1:
+        return
+    if frame_marker in HUFFMAN_FRAMES:
+        end = _scan_end(jpeg, end)
+        padded = imagecodecs.jpeg8_decode(jpeg[:end] + FILLER + jpeg[end:])
+        if not np.array_equal(padded.ravel(), samples.ravel()):
+            raise FileError("damaged JPEG data: it ends before the picture does")
+
+
+def _scan_end(jpeg: bytes, start: int) -> int:
+    match = NEXT_MARKER.search(jpeg, start)
+    return match.start() if match else len(jpeg)
+
+
 def _metadata(segments: list[_Segment]) -> Metadata:
     def all_of(marker: int, name: bytes) -> list[bytes]:
-        return [d[len(name) :] for m, d in segments if m == marker and d.startswith(name)]
+        return [d[len(name) :] for m, d, _ in segments if m == marker and d.startswith(name)]
 
     def first(marker: int, name: bytes) -> bytes | None:
         return next(iter(all_of(marker, name)), None)
@@ -118,7 +149,7 @@ def _metadata(segments: list[_Segment]) -> Metadata:
         native_contents=tuple(
             name
             for start, name in CONTENTS.items()
-            if any(d.startswith(start) for _, d in segments)
+            if any(d.startswith(start) for _, d, _ in segments)
         ),
     )
 
@@ -139,7 +170,7 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
         bitspersample=native.bits,
         lossless=native.lossless,
     )
-    first = next(_segments(jpeg))
+    first = next(_segments(bytes(jpeg)))
     start = 2 + (len(first.pack()) if first.is_metadata else 0)  # After the encoder's own JFIF.
     file.writelines([jpeg[:2], *map(_Segment.pack, native.segments), memoryview(jpeg)[start:]])
 

@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM: a line of text and a bare array. Pillow would rescale it, or cut it to 8 bits."""
+"""PBM, PGM and PPM: a line of text and a bare array, which Pillow would rescale to 8 bits."""
 
 import math
 import re

@@ -1,0 +1,76 @@
+"""What reading a TIFF leaves for writing it again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tfdenoise.io.codecs.tiff.samples import Samples
+from tfdenoise.io.ifd import Dialect, Directory
+from tfdenoise.io.layout import Layout
+
+UNCOMPRESSED, LZW, DEFLATE, LZMA, ZSTD = 1, 5, 8, 34925, 50000
+TILE_MULTIPLE = 16
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How a page is stored: in tiles of this many rows and columns, or else in strips."""
+
+    compression: int = DEFLATE
+    predictor: bool = True
+    tile: tuple[int, int] | None = None
+
+    @classmethod
+    def like(cls, page: Any) -> "Coding":
+        """That of one of tifffile's pages, with Deflate for any lossy or special compression."""
+        tile = None
+        if page.is_tiled:
+            rows, columns = (n + -n % TILE_MULTIPLE for n in (page.tilelength, page.tilewidth))
+            tile = rows, columns
+        if page.compression in (UNCOMPRESSED, LZW, DEFLATE, LZMA, ZSTD):
+            return cls(int(page.compression), page.predictor != 1, tile)
+        return cls(tile=tile)
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A smaller copy of a page, at `position` in the chain or else in a SubIFD."""
+
+    position: int | None
+    tags: Directory
+    size: tuple[int, int]
+    coding: Coding
+
+
+@dataclass(frozen=True)
+class PagePlan:
+    position: int
+    tags: Directory
+    reductions: tuple[Reduction, ...] = ()
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A page that goes over as it is. `offsets` is the tag that locates its segments."""
+
+    position: int
+    tags: Directory
+    offsets: int
+    segments: list[bytes]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to write a series.
+
+    Attributes:
+        stored: The axes that count pages, and then the five of a page; or None if the series must
+            be arranged and described anew.
+        pages: Only the first if the others follow it without directories of their own.
+    """
+
+    dialect: Dialect
+    samples: Samples
+    coding: Coding
+    stored: Layout | None
+    pages: list[PagePlan]
+    masks: tuple[Copy, ...] = ()

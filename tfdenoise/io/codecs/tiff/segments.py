@@ -1,0 +1,132 @@
+"""Regions of a TIFF's pages, from just the strips or tiles that they touch."""
+
+import io
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from tfdenoise.io.codecs.interface import cut_short, open_content
+from tfdenoise.io.errors import FileError, decoding
+from tfdenoise.io.pixels import Region, extent, within
+from tfdenoise.io.raw import RawArray
+from tfdenoise.problem.solution import Array
+
+# A page has the axes (separate samples, depth, rows, columns, interleaved samples).
+PAGE_AXES = 5
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Where one page's samples lie.
+
+    Attributes:
+        coding: The offset of a directory that says how they are coded.
+        cell: The shape of one strip or tile.
+        plain: Whether they are one uncompressed array.
+    """
+
+    coding: int
+    cell: tuple[int, ...]
+    offsets: Array
+    lengths: Array
+    jpeg_tables: bytes | None
+    plain: bool
+
+    @classmethod
+    def of(cls, page: Any, coding: int, shift: int = 0) -> "Segments":
+        """From one of tifffile's pages, moved on by `shift` bytes, if the file holds it all."""
+        key = page.keyframe
+        sides = (key.tiledepth, key.tilelength, key.tilewidth)
+        cell = (1, *(sides if key.is_tiled else (1, key.rowsperstrip, key.imagewidth)))
+        cell += (key.shaped[-1],)
+        offsets = np.array(page.dataoffsets, np.int64) + shift
+        lengths = np.array(page.databytecounts, np.int64)
+        plain = bool(key.is_final and (offsets[:-1] + lengths[:-1] == offsets[1:]).all())
+        count = math.prod(_counts(key.shaped, cell))
+        # GDAL leaves out empty tiles, and gives them neither a place nor a length.
+        if min(len(offsets), len(lengths)) < count or ((offsets > 0) != (lengths > 0)).any():
+            raise FileError("damaged TIFF data: strips or tiles are missing")
+        # Some writers overstate the length of the last uncompressed strip.
+        end = offsets[0] + key.nbytes if plain else (offsets + lengths).max()
+        if end > key.parent.filehandle.size:
+            raise cut_short()
+        return cls(coding, cell, offsets, lengths, page.jpegtables, plain)
+
+
+def _counts(shape: Sequence[int], cell: Sequence[int]) -> tuple[int, ...]:
+    return tuple(-(-size // step) for size, step in zip(shape, cell, strict=True))
+
+
+@dataclass
+class PageArray:
+    """Pages as one array, whose last axes are a page's. `dtype` has the file's byte order."""
+
+    content: Path | bytes
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    pages: Sequence[Segments]
+    _decoders: dict[int, tuple[Callable[..., Any], Any]] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_decoders": {}}
+
+    def __call__(self, region: Region) -> Array:
+        values = np.empty(extent(region), self.dtype.newbyteorder("="))
+        outer, area = region[:-PAGE_AXES], region[-PAGE_AXES:]
+        numbers = np.arange(len(self.pages)).reshape(self.shape[:-PAGE_AXES])[outer]
+        with decoding("TIFF"), open_content(self.content) as file:
+            for index in np.ndindex(numbers.shape):
+                self._read(file, self.pages[int(numbers[index])], area, values[index])
+        return values
+
+    def _read(self, file: BinaryIO, page: Segments, area: Region, out: Array) -> None:
+        shape = self.shape[-PAGE_AXES:]
+        if page.plain and isinstance(self.content, Path):
+            RawArray(self.content, int(page.offsets[0]), shape, self.dtype).read_into(area, out)
+            return
+        decode, key = self._decoder(page.coding)
+        counts = _counts(shape, page.cell)
+        touched = (
+            range(span.start // step, -(-span.stop // step))
+            for span, step in zip(area, page.cell, strict=True)
+        )
+        for place in itertools.product(*touched):
+            number = int(np.ravel_multi_index(place, counts))
+            cell = tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, page.cell, strict=True))
+            shared = tuple(
+                slice(max(one.start, other.start), min(one.stop, other.stop))
+                for one, other in zip(cell, area, strict=True)
+            )
+            if not page.lengths[number]:
+                out[within(shared, area)] = key.nodata
+                continue
+            file.seek(page.offsets[number])
+            data = file.read(page.lengths[number])
+            samples = decode(data, number, jpegtables=page.jpeg_tables, jpegheader=key.jpegheader)
+            out[within(shared, area)] = samples[0][np.newaxis][within(shared, cell)]
+
+    def _decoder(self, offset: int) -> tuple[Callable[..., Any], Any]:
+        """It outlives the open file, but cannot be pickled: each process makes its own."""
+        if offset not in self._decoders:
+            with open_tiff(self.content, is_lsm=False) as tiff:
+                page = page_at(tiff, offset)
+                self._decoders[offset] = page.decode, page
+        return self._decoders[offset]
+
+
+def open_tiff(content: Path | bytes, **options: Any) -> tifffile.TiffFile:
+    """Without the conventions under which tifffile would read other files, or guess at pages."""
+    flags: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False, "is_scanimage": False}
+    file = io.BytesIO(content) if isinstance(content, bytes) else content
+    return tifffile.TiffFile(file, **flags | options)
+
+
+def page_at(tiff: tifffile.TiffFile, offset: int) -> tifffile.TiffPage:
+    tiff.filehandle.seek(offset)
+    return tifffile.TiffPage(tiff, index=0)

@@ -1,0 +1,149 @@
+"""From series to a TIFF file."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
+
+from tfdenoise.imaging.stack import Pixels
+from tfdenoise.io.codecs.interface import WriteOptions
+from tfdenoise.io.codecs.tiff import descriptions
+from tfdenoise.io.codecs.tiff import tags as codes
+from tfdenoise.io.codecs.tiff.container import Container, Written
+from tfdenoise.io.codecs.tiff.plan import Coding, PagePlan, Plan
+from tfdenoise.io.codecs.tiff.samples import COLOURS, Samples
+from tfdenoise.io.codecs.tiff.segments import PAGE_AXES
+from tfdenoise.io.exif import unpack_exif
+from tfdenoise.io.ifd import SHORT, Directory
+from tfdenoise.io.layout import Layout
+from tfdenoise.io.picture import Colour, Series
+from tfdenoise.io.pixels import LazyPixels, Region, extent
+from tfdenoise.io.pyramid import shrunk
+from tfdenoise.problem.solution import Array
+
+PHOTOMETRICS = {Colour.RGB: codes.RGB, Colour.CMYK: codes.INKS}
+# Every program reads strips. Only a picture beyond a camera's size needs tiles.
+LARGEST_IN_STRIPS, TILE = 1 << 26, (512, 512)
+
+
+def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
+    if not (file.seekable() and file.readable() and file.tell() == 0):
+        with tempfile.TemporaryFile() as draft:  # The header is written last.
+            write(series, draft, options)
+            draft.seek(0)
+            shutil.copyfileobj(draft, file)
+        return
+    plans = [one.metadata.native or _new_plan(one) for one in series]
+    is_ome = descriptions.find(plans[0].pages[0].tags, descriptions.OME)[0]
+    if any(plan.stored is None for plan in plans) or (options.ome and not is_ome):
+        plans = _arranged(series, plans, options.ome)
+    container = Container(file, plans[0].dialect)
+    chain: dict[int, Written] = {}
+    for one, plan in zip(series, plans, strict=True):
+        chain |= _write_series(container, one, plan)
+    container.finish([chain[position] for position in sorted(chain)])
+
+
+def _write_series(container: Container, series: Series, plan: Plan) -> dict[int, Written]:
+    """Write the samples, and give the pages by their position in the chain."""
+    stored, bits = plan.stored, plan.samples.bits
+    assert stored
+    values = plan.samples.joined(series.stack.pixels)
+    chain = {}
+    for number, index in enumerate(np.ndindex(stored.shape[:-PAGE_AXES])):
+        fetch = partial(_fetch, stored, values, tuple(slice(i, i + 1) for i in index))
+        pixels = LazyPixels(stored.shape[-PAGE_AXES:], values.dtype, fetch)
+        if number >= len(plan.pages):
+            container.add(pixels, bits, plan.coding, {})
+            continue
+        page = plan.pages[number]
+        chain[page.position] = written = container.add(pixels, bits, plan.coding, page.tags)
+        for reduction in page.reductions:
+            shape = (*pixels.shape[:2], *reduction.size, pixels.shape[4])
+            small = shrunk(pixels, shape, series.stack.nodata)
+            copy = container.add(small, bits, reduction.coding, reduction.tags)
+            if reduction.position is None:
+                written.children.append(copy)
+            else:
+                chain[reduction.position] = copy
+    for mask in plan.masks:
+        offsets, lengths = container.append(mask.segments)
+        offsets = [offset * bool(n) for offset, n in zip(offsets, lengths, strict=True)]
+        chain[mask.position] = Written(mask.tags, {mask.offsets: offsets})
+    return chain
+
+
+def _fetch(stored: Layout, values: Pixels, page: Region, area: Region) -> Array:
+    return stored.from_stack(values, (*page, *area)).reshape(extent(area))
+
+
+def _new_plan(series: Series) -> Plan:
+    """For a series from another format."""
+    values, dialect = series.samples, unpack_exif(series.metadata.exif)[1]
+    photometric = PHOTOMETRICS.get(series.colour, codes.MIN_IS_BLACK)
+    extras = (codes.UNSPECIFIED,) * (series.stack.pixels.shape[4] - COLOURS[photometric][1])
+    if series.stack.alpha is not None:
+        extras += (codes.UNASSOCIATED_ALPHA,)
+    bits = 8 * values.dtype.itemsize
+    if values.dtype == np.uint16:
+        bits = int(series.stack.full_scale).bit_length()
+    samples = Samples(values, bits, photometric, extras)
+    coding = Coding(tile=TILE if math.prod(values.shape[2:4]) > LARGEST_IN_STRIPS else None)
+    return Plan(dialect, samples, coding, None, [PagePlan(0, codes.tags_of(series, dialect))])
+
+
+def _arranged(series: Sequence[Series], plans: Sequence[Plan], ome: bool) -> list[Plan]:
+    """The plans with pages and descriptions made anew, and the first page's tags on each."""
+    layouts = [_page_layout(one, plan, ome) for one, plan in zip(series, plans, strict=True)]
+    xml = descriptions.ome_text(list(zip(series, layouts, strict=True))) if ome else None
+    arranged: list[Plan] = []
+    start = 0
+    for one, plan, layout in zip(series, plans, layouts, strict=True):
+        count = math.prod(layout.shape[:-3])
+        text = None if start else xml
+        if not ome and (count > 1 or len(plans) > 1 or one.stack.spacing):
+            text = descriptions.shaped_text(one, layout.squeezed())
+        tags = codes.without(plan.pages[0].tags, codes.PHOTOMETRIC, codes.EXTRA_SAMPLES)
+        tags |= _colour_tags(plan, layout.shape[-1])
+        later = codes.without(tags, *codes.PER_FILE)
+        pages = [PagePlan(start, descriptions.described(tags, text))]
+        pages += [PagePlan(start + number, later) for number in range(1, count)]
+        axes = layout.axes[:-3] + "__" + layout.axes[-3:]
+        stored = Layout(axes, (*layout.shape[:-3], 1, 1, *layout.shape[-3:]))
+        arranged.append(replace(plan, stored=stored, pages=pages, masks=()))
+        start += count
+    return arranged
+
+
+def _page_layout(series: Series, plan: Plan, ome: bool) -> Layout:
+    """Axes that count pages, then rows, columns, and the samples of a pixel."""
+    layout = series.layout.resized(plan.samples.values.shape).squeezed()
+    channels = layout.stack_shape[4]
+    interleaved = series.colour is not Colour.BANDS or plan.samples.alpha_channel is not None
+    interleaved |= "S" in layout.axes and not ome
+    if ome:
+        times, depth, rows, columns, _ = layout.stack_shape
+        pages = [("T", times), ("Z", depth), ("_", 1) if interleaved else ("C", channels)]
+    else:
+        rows, columns = layout.stack_shape[2:4]
+        pages = [
+            (axis, size)
+            for index, (axis, size) in enumerate(zip(layout.axes, layout.shape, strict=True))
+            if axis not in "YX" and not (interleaved and index == layout.channel_axis)
+        ]
+    last = ("S", channels) if interleaved else ("_", 1)
+    axes, shape = zip(*pages, ("Y", rows), ("X", columns), last, strict=True)
+    return Layout("".join(axes), shape)
+
+
+def _colour_tags(plan: Plan, samples_per_pixel: int) -> Directory:
+    photometric, extras = plan.samples.photometric, plan.samples.extras
+    if samples_per_pixel < plan.samples.values.shape[4]:
+        photometric, extras = codes.MIN_IS_BLACK, ()
+    tags: Directory = {codes.PHOTOMETRIC: plan.dialect.tag(SHORT, photometric)}
+    return tags | ({codes.EXTRA_SAMPLES: plan.dialect.tag(SHORT, *extras)} if extras else {})

@@ -1,0 +1,219 @@
+"""Zarr 2 and 3, and OME-Zarr.
+
+An output is a copy of the input store, so that its attributes, codecs, labels and tables stay as
+they are, with new chunks in the arrays that hold pictures.
+"""
+
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from tfdenoise.imaging.stack import Pixels
+from tfdenoise.io.codecs.interface import Source, WriteOptions
+from tfdenoise.io.errors import FileError, decoding
+from tfdenoise.io.formats import ZARR_MARKERS
+from tfdenoise.io.layout import Layout
+from tfdenoise.io.picture import Colour, Metadata, Series, array_series, check_numeric, make_series
+from tfdenoise.io.pixels import LazyPixels, Region, blocks, loaded
+from tfdenoise.io.pyramid import shrunk
+from tfdenoise.io.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
+from tfdenoise.problem.solution import Array
+
+METADATA_FILES = (*ZARR_MARKERS, ".zattrs", ".zmetadata")
+AXES = {"t": "T", "time": "T", "z": "Z", "y": "Y", "lat": "Y", "x": "X", "lon": "X", "s": "S"}
+AXES |= dict.fromkeys(("c", "channel", "band"), "C")
+OME_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+CHUNK_SIDE = 512
+
+
+@dataclass(frozen=True)
+class _Image:
+    """`levels` are the paths of its arrays in the store, from the full resolution down."""
+
+    store: Path
+    levels: tuple[str, ...]
+    multiscale: dict[str, Any] | None = None
+
+
+def read(source: Source) -> list[Series]:
+    assert isinstance(source.content, Path)
+    store = source.content.resolve()
+    root = zarr.open(store, mode="r")
+    images = list(_ome_images(store, root)) or [_Image(store, (_only_array(root),))]
+    arrays = [_open(store, image.levels[0], "r") for image in images]
+    for array in arrays:
+        check_numeric(array.dtype)
+        source.admit(*array.shape)
+        source.admit(*array.chunks, padding=True)
+    source.admit(sum(array.size for array in arrays))
+    stream = source.stream_path(sum(array.nbytes for array in arrays)) is not None
+    return [_series(source, *pair, stream) for pair in zip(images, arrays, strict=True)]
+
+
+def _open(store: Path, path: str, mode: Any) -> Any:
+    return zarr.open_array(store, path=path, mode=mode)
+
+
+def _ome_images(store: Path, node: Any) -> Iterator[_Image]:
+    """Those of a store of one image, a series or a plate. Labels are not intensities."""
+    if not isinstance(node, zarr.Group) or node.basename == "labels":
+        return
+    attributes: Any = node.attrs.get("ome", node.attrs)
+    if "image-label" in attributes and not node.path:
+        raise FileError("the store holds labels, not intensities")
+    for multiscale in attributes.get("multiscales", ()):
+        levels = (f"{node.path}/{level['path']}".strip("/") for level in multiscale["datasets"])
+        yield _Image(store, tuple(levels), multiscale)
+    if "multiscales" not in attributes:
+        for _, group in sorted(node.groups()):
+            yield from _ome_images(store, group)
+
+
+def _only_array(root: Any) -> str:
+    if isinstance(root, zarr.Array):
+        return ""
+    members = root.members(max_depth=None)
+    names = sorted(name for name, node in members if getattr(node, "ndim", 0) >= 2)
+    if not names:
+        raise FileError("the Zarr group holds no array with two or more axes")
+    if len(names) > 1:
+        raise FileError(
+            f"the Zarr group holds {len(names)} arrays; give the folder of one, such as {names[0]}"
+        )
+    return names[0]
+
+
+def _series(source: Source, image: _Image, array: Any, stream: bool) -> Series:
+    axes = _axes(image, array)
+    letters = "".join(AXES.get(axis["name"], "Q") for axis in axes)
+    named = letters.count("Y") == letters.count("X") == 1 and len(letters) == array.ndim
+    if named and (image.multiscale or source.channel_axis is None):
+        layout = Layout(letters, array.shape)
+    else:
+        layout = Layout.guess(array.shape, source.channel_axis)
+    samples = layout.to_lazy_stack(partial(_fetch, array), array.dtype)
+    samples = samples if stream else loaded(samples)
+    own = array.attrs.keys() - {"_ARRAY_DIMENSIONS", "spacing", "unit"}
+    contents = ("OME metadata",) if image.multiscale else ("Zarr attributes",) if own else ()
+    metadata = Metadata(native=image, native_contents=contents)
+    if array.dtype.kind == "b":  # Bits come out as 8-bit grey, which needs another kind of array.
+        metadata = Metadata(dropped=contents)
+    if named and "C" in letters and samples.shape[4] > 1:
+        series = make_series(samples, Colour.BANDS, metadata, layout=layout)
+    else:
+        series = array_series(samples, layout, metadata)
+    sizes = _ome_voxels(image.multiscale, axes) if image.multiscale else voxels_in(array.attrs)
+    return with_voxels(series, sizes)
+
+
+def _fetch(array: Any, region: Region) -> Array:
+    with decoding("Zarr"):
+        return array[region]
+
+
+def _axes(image: _Image, array: Any) -> list[dict[str, Any]]:
+    """Each axis with a name in lower case, and perhaps a unit."""
+    if image.multiscale:
+        axes = image.multiscale.get("axes", "tczyx")  # They were fixed before version 0.3.
+    else:
+        axes = getattr(array.metadata, "dimension_names", None)
+        axes = axes or array.attrs.get("_ARRAY_DIMENSIONS", ())
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
+    by_type = {"time": "t", "channel": "c"}
+    return [a | {"name": by_type.get(a.get("type"), str(a["name"]).lower())} for a in axes]
+
+
+def _ome_voxels(multiscale: dict[str, Any], axes: list[dict[str, Any]]) -> Sizes:
+    steps = [
+        step["scale"]
+        for holder in (multiscale["datasets"][0], multiscale)
+        for step in holder.get("coordinateTransformations", ())
+        if len(step.get("scale", ())) == len(axes)
+    ]
+    sizes = {
+        axis["name"]: (math.prod(scales), axis.get("unit"))
+        for axis, *scales in zip(axes, *steps, strict=True)
+    }
+    return [sizes.get(name, (None, None)) for name in "zyx"]
+
+
+def write(series: Sequence[Series], folder: Path, options: WriteOptions) -> None:
+    first = series[0].metadata.native
+    if first is None or (options.ome and not first.multiscale):
+        if len(series) > 1:
+            raise FileError("the store holds several images of single bits; give the folder of one")
+        _create(series[0], folder, options.ome)
+        return
+    images = [one.metadata.native for one in series]
+    _copy(first.store, folder, {first.store / path for i in images for path in i.levels})
+    for one, image in zip(series, images, strict=True):
+        above = _along(one.layout, one.samples)
+        for path in image.levels:
+            array = _open(folder, path, "r+")
+            _fill(array, above if array.shape == above.shape else shrunk(above, array.shape, None))
+            above = array
+
+
+def _copy(source: Path, target: Path, without_chunks: set[Path]) -> None:
+    target.mkdir(exist_ok=True)
+    if source in without_chunks:
+        children = [source / name for name in METADATA_FILES if (source / name).is_file()]
+    else:  # The output and its scratch files may lie within the input.
+        children = [path for path in source.iterdir() if not path.name.startswith(".tfdenoise-")]
+    for child in children:
+        if child.is_dir():
+            _copy(child, target / child.name, without_chunks)
+        else:
+            shutil.copyfile(child, target / child.name)
+
+
+def _along(layout: Layout, samples: Pixels) -> Pixels:
+    return LazyPixels(layout.shape, samples.dtype, partial(layout.from_stack, samples))
+
+
+def _fill(array: Any, values: Pixels) -> None:
+    for region in blocks(array.shape, array.shards or array.chunks):
+        array[region] = values[region]
+
+
+def _create(series: Series, folder: Path, ome: bool) -> None:
+    """A Zarr 3 array, or an OME-Zarr image in version 0.4, which the most viewers read."""
+    layout, samples = series.layout, series.samples
+    if ome:
+        layout = layout.standard("TCZYX").squeezed()
+    names = list(layout.axes.lower())
+    attributes = {} if ome else voxel_attributes(series)
+    if image := series.metadata.native:
+        attributes |= _open(image.store, image.levels[0], "r").attrs.asdict()
+        attributes.pop("_ARRAY_DIMENSIONS", None)
+    settings: dict[str, Any] = {"attributes": attributes}
+    if ome:
+        zarr.open_group(folder, mode="a", zarr_format=2, attributes=_ome_attributes(series, names))
+        separator = {"name": "v2", "separator": "/"}
+        settings |= {"name": "0", "zarr_format": 2, "chunk_key_encoding": separator}
+        settings["compressors"] = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
+    elif all(name in AXES for name in names):
+        settings["dimension_names"] = names
+    chunks = tuple(
+        min(size, CHUNK_SIDE) if axis in "YXS" else 1
+        for axis, size in zip(layout.axes, layout.shape, strict=True)
+    )
+    array = zarr.create_array(
+        folder, shape=layout.shape, dtype=samples.dtype, chunks=chunks, **settings
+    )
+    _fill(array, _along(layout, samples))
+
+
+def _ome_attributes(series: Series, names: list[str]) -> dict[str, Any]:
+    sizes = dict(zip("zyx", series.stack.spacing or (), strict=False))
+    unit = {"unit": MICROMETRE} if series.metadata.micrometres else {}
+    axes = [{"name": n, "type": OME_TYPES[n], **(unit if n in sizes else {})} for n in names]
+    scale = {"type": "scale", "scale": [sizes.get(name, 1.0) for name in names]}
+    level = {"path": "0", "coordinateTransformations": [scale]}
+    return {"multiscales": [{"version": "0.4", "axes": axes, "datasets": [level]}]}
