@@ -39,6 +39,10 @@ class ExplicitModel(Model):
         small_unsigned = pages.dtype.kind == "u" and pages.dtype.itemsize <= 2
         self._centre = int(pages.stack.full_scale) // 2 if small_unsigned else 0
 
+    @property
+    def guard(self) -> int:
+        return 3 * self.reach  # Later rounds of tiles hold the rows up to there fixed.
+
     def bytes_per_pixel(self, channels: int) -> float:
         directions = self._axes
         if compiled() is None:

@@ -30,7 +30,8 @@ class Ledger:
         scale = self._model.log_unit * self._model.log_unit
 
         def enter(check: Record) -> None:
-            self.stop_if_cancelled()
+            if self.cancelled:
+                raise Cancelled
             rows.append(
                 check._replace(
                     plane=plane,
@@ -45,15 +46,16 @@ class Ledger:
 
         return enter
 
+    def glimpse(self, plane: int, check: Record) -> None:
+        """Show a tile's check, which is not the plane's and so stays out of the history."""
+        if self._progress:
+            self._progress(check._replace(plane=plane))
+
     def close(self, stage: int, gap: float, error_bound: float, known_share: float) -> None:
         """Note how a solve ended. `known_share` of its samples were not missing."""
         self._gaps.append(gap)
         if stage == self._model.stages - 1 and known_share:
             self._bounds.append(self._model.unit * error_bound / math.sqrt(known_share))
-
-    def stop_if_cancelled(self) -> None:
-        if self.cancelled:
-            raise Cancelled
 
     @property
     def history(self) -> tuple[Record, ...]:

@@ -37,6 +37,9 @@ class Model(ABC):
         log_unit: What one encoded unit counts as in the log.
         reach: How many pixels away data can change a row or its weight, or a row can touch.
         alignment: Tiles start at multiples of this.
+
+    For the whole picture's gap, tiles call `Problem.penalty_within` and `Problem.explained_by`. A
+    problem that is not on a grid overrides `Problem.at_rows`, or those two.
     """
 
     name: str
@@ -49,6 +52,11 @@ class Model(ABC):
     log_unit: float = 1.0
     reach: int
     alignment: int = 1
+
+    @property
+    def guard(self) -> int:
+        """How far from a tile's cut its rows are the whole picture's, and can be used."""
+        return self.reach
 
     @abstractmethod
     def bytes_per_pixel(self, channels: int) -> float:

@@ -45,6 +45,7 @@ class Pages:
     def __init__(self, stack: Stack, settings: Settings) -> None:
         times, self._depth, rows, columns, self.channels = stack.pixels.shape
         self.stack = stack
+        self._settings = settings
         self.dtype = stack.pixels.dtype
         self.volume = settings.volume
         self.count = times if self.volume else times * self._depth
@@ -53,6 +54,10 @@ class Pages:
         self.scales: tuple[float, ...] | None = None
         if self.volume and (spacing := settings.spacing or stack.spacing):
             self.scales = tuple(min(spacing[1:]) / size for size in spacing)
+
+    def of(self, stack: Stack) -> "Pages":
+        """The same pages, read from another copy of the stack."""
+        return Pages(stack, self._settings)
 
     @property
     def pixels(self) -> int:

@@ -1,6 +1,7 @@
 """Denoise a stack: choose the model, then solve it whole or in tiles."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Progress
 
 COPY_BLOCK = 2048
+# A smaller page is solved here sooner than its tiles could be sent to other machines.
+LARGEST_UNSHARED = 1600**2
 
 
 def denoise_stack(
@@ -53,8 +56,13 @@ def denoise_stack(
         memory=max(memory - held, memory // 4),
     )
     ledger = Ledger(model, progress)
+    remote = workspace is not None and workspace.map is not None
     if not model.stages:
         _copy(job, out, ledger)
+    elif job.bytes_for(pages.shape) > job.memory or (remote and pages.pixels > LARGEST_UNSHARED):
+        if remote:  # Dask gives a task one core, unless the user says otherwise.
+            job = replace(job, threads=settings.threads or 1)
+        _solve_tiled(job, out, ledger, workspace)
     else:
         solve_whole(job, out, ledger)
     return ImageSolution(
@@ -78,6 +86,13 @@ def _model(pages: Pages, settings: Settings, threads: int) -> Model:
     from tfdenoise.imaging.auto.choose import choose_model
 
     return choose_model(pages, settings, threads)
+
+
+def _solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace | None) -> None:
+    from tfdenoise.imaging.tiles.rounds import solve_tiled
+
+    with Workspace() as temporary:
+        solve_tiled(job, out, ledger, workspace or temporary)
 
 
 def _copy(job: Job, out: Pixels, ledger: Ledger) -> None:

@@ -20,8 +20,9 @@ SMALLEST_THREADED_PLANE = 16_384
 def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
     """Denoise every page into `out`."""
     parts = [(page, channels) for page in range(job.pages.count) for channels in job.channel_sets]
-    # Parts of a page on disk must not be written at once.
-    workers = min(len(parts), _workers(job)) if isinstance(out, np.ndarray) else 1
+    # A file that is read on demand may have one handle, which threads cannot share.
+    in_memory = isinstance(job.pages.stack.pixels, np.ndarray)
+    workers = min(len(parts), _workers(job)) if in_memory else 1
     shared = replace(job, threads=job.threads // workers)
     if workers == 1:
         for part in parts:

@@ -1,7 +1,9 @@
 """Disk space and workers for a picture that is solved in tiles."""
 
 import math
+import os
 import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -14,14 +16,16 @@ from tfdenoise.problem.solution import Array
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
+PREFIX = ".tfdenoise-scratch-"
+LOCK = "in-use"
+
 
 @dataclass(frozen=True)
 class DiskArray:
     """A C-ordered array in a raw file, read and written through slices without steps.
 
-    It uses plain reads and writes, not a memory map. So resident memory stays small, a full disk
-    raises an error, and workers on a network file system can write disjoint parts at once. Those
-    parts must differ in an axis before the last two.
+    It uses plain reads and writes, not a memory map. So resident memory stays small, and a full
+    disk raises an error instead of a signal.
     """
 
     path: Path
@@ -50,14 +54,7 @@ class DiskArray:
     def _shape_of(self, region: tuple[slice, ...]) -> tuple[int, ...]:
         return tuple(len(range(size)[part]) for part, size in zip(region, self.shape, strict=True))
 
-    def _whole_pixels(self, region: tuple[slice, ...]) -> tuple[slice, ...] | None:
-        """For a region of some channels, the same with all of them, which has far longer runs."""
-        some_channels = len(self.shape) == 5 and self._shape_of(region)[-1] != self.shape[-1]
-        return (*region[:-1], slice(None)) if some_channels else None
-
     def __getitem__(self, region: tuple[slice, ...]) -> Array:
-        if wider := self._whole_pixels(region):
-            return self[wider][..., region[-1]]
         block = np.empty(self._shape_of(region), self.dtype)
         with self.path.open("rb") as file:
             for offset, run in self._runs(region, block):
@@ -67,15 +64,33 @@ class DiskArray:
         return block
 
     def __setitem__(self, region: tuple[slice, ...], values: Array) -> None:
-        if wider := self._whole_pixels(region):
-            block = self[wider]
-            block[..., region[-1]] = values
-            region, values = wider, block
         block = np.ascontiguousarray(np.broadcast_to(values, self._shape_of(region)), self.dtype)
         with self.path.open("r+b") as file:
             for offset, run in self._runs(region, block):
                 file.seek(offset)
                 file.write(run)
+
+
+@dataclass(frozen=True)
+class DiskPixels:
+    """`Pixels` on disk. They lie channel by channel, as that is how they are solved."""
+
+    planes: DiskArray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.planes.shape[1:], self.planes.shape[0])
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.planes.dtype
+
+    def __getitem__(self, region: tuple[slice, ...]) -> Array:
+        return np.moveaxis(self.planes[region[-1], *region[:-1]], 0, -1)
+
+    def __setitem__(self, region: tuple[slice, ...], values: Array) -> None:
+        for index, channel in enumerate(range(self.shape[-1])[region[-1]]):
+            self.planes[slice(channel, channel + 1), *region[:-1]] = values[..., index]
 
 
 class Workspace:
@@ -91,23 +106,59 @@ class Workspace:
         self.map = map
         self._parent = folder
         self._scratch: Path | None = None
+        self._lock: int | None = None
         self._names = count()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
         if self._scratch:
             shutil.rmtree(self._scratch, ignore_errors=True)
+        self._scratch = self._lock = None
 
     def path(self) -> Path:
         """A new name in the scratch folder."""
         if self._scratch is None:
             import tempfile
 
-            self._scratch = Path(tempfile.mkdtemp(prefix=".tfdenoise-", dir=self._parent)).resolve()
+            self._scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self._parent)).resolve()
+            # The lock gets its name only when it is held, so no other run can find it free.
+            self._lock = _lock(self._scratch / "new", os.O_CREAT)
+            if self._lock is not None:
+                (self._scratch / "new").rename(self._scratch / LOCK)
+                _remove_abandoned(self._scratch)
         return self._scratch / str(next(self._names))
 
-    def array(self, shape: tuple[int, ...], dtype: Any) -> DiskArray:
-        """A new array of zeros on disk."""
-        return DiskArray(self.path(), tuple(shape), np.dtype(dtype)).create()
+    def array(self, shape: tuple[int, ...], dtype: Any) -> DiskPixels:
+        """New pixels on disk, all 0."""
+        return DiskPixels(
+            DiskArray(self.path(), (shape[-1], *shape[:-1]), np.dtype(dtype)).create()
+        )
+
+
+def _lock(path: Path, flags: int = 0) -> int | None:
+    """Lock a file until its descriptor is closed or the process dies. None if that fails."""
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    descriptor = None
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_NOFOLLOW | flags, 0o600)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        if descriptor is not None:
+            os.close(descriptor)
+        return None
+    return descriptor
+
+
+def _remove_abandoned(own: Path) -> None:
+    """A killed run leaves its scratch folder, which can be gigabytes, but not its lock on it."""
+    for folder in own.parent.glob(f"{PREFIX}*"):
+        if folder != own and (descriptor := _lock(folder / LOCK)) is not None:
+            os.close(descriptor)
+            shutil.rmtree(folder, ignore_errors=True)

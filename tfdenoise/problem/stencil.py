@@ -52,6 +52,9 @@ class StencilProblem(Problem):
         low, high = FLOAT32_PEAKS
         return np.float32 if low < self.peak < high and self.penalty.lam < high else np.float64
 
+    def varied(self, y: Array, penalty: Penalty) -> Problem:
+        return StencilProblem(y, self.operator, penalty, self._arguments[-1])
+
     def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
         return Move(*self._kernels.ascend(*self._arguments, beta, dual, step, curvature))
 

@@ -9,9 +9,9 @@ from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 
 # These were found together, by a random search for the fewest iterations to a gap of 1e-3 on eleven
-# problems that span the orders, operators and norms, clean and noisy pictures, and λ from 0.05 to 1.
-# A ρ that starts low and mostly rises beat every constant one. A lower BALANCE would save a tenth of
-# the iterations, but leaves single pixels twice as far from the minimiser.
+# problems that span the orders, operators and norms, clean and noisy pictures, and λ from 0.05
+# to 1. A ρ that starts low and mostly rises beat every constant one. A lower BALANCE would save a
+# tenth of the iterations, but leaves single pixels twice as far from the minimiser.
 RELAXATION = 1.7
 FIRST_RHO = 8.0
 BALANCE = 2.0

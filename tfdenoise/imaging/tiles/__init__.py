@@ -1,0 +1,1 @@
+"""Pictures that are larger than memory, or shared between machines."""

@@ -1,0 +1,117 @@
+"""Where the tiles lie, and how much each counts at a pixel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise, product
+
+import numpy as np
+
+from tfdenoise.imaging.pages import Box
+from tfdenoise.problem.solution import Array
+
+# Larger tiles save little overlap, and leave the processor's cache further behind.
+LARGEST_TILE = 1600**2
+# A tile reads this far beyond its core, by number of axes, if memory allows. At λ = 0.2 one round
+# of tiles then reaches the default gap at every order.
+OVERLAP = {2: 64, 3: 16}
+# Smaller tiles would save a few megabytes at most, and at large λ their rounds stop converging.
+SMALLEST_SIDE = {2: 160, 3: 40}
+NARROWEST_BLEND = 4
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in box)
+
+
+def intersection(a: Box, b: Box) -> Box:
+    return tuple(
+        slice(max(x.start, y.start), min(x.stop, y.stop)) for x, y in zip(a, b, strict=True)
+    )
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """`inner` as an index into an array that covers `outer`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(part.start - whole.start, part.stop - whole.start) for part, whole in pairs)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Cores partition the page. Windows fade over `blend` pixels either side of a core's edge."""
+
+    core: Box
+    page: tuple[int, ...]
+    overlap: int
+    blend: int
+
+    def grown(self, margin: int) -> Box:
+        pairs = zip(self.core, self.page, strict=True)
+        return tuple(slice(max(c.start - margin, 0), min(c.stop + margin, n)) for c, n in pairs)
+
+    @property
+    def box(self) -> Box:
+        """What is solved."""
+        return self.grown(self.overlap)
+
+    @property
+    def support(self) -> Box:
+        """Where the window is above 0."""
+        return self.grown(self.blend)
+
+    def window(self) -> Array:
+        """The tile's weight over its box. At each pixel the weights of all tiles add up to 1."""
+
+        def rise(distance: Array) -> Array:
+            return np.clip((distance + self.blend) / (2 * self.blend), 0, 1)
+
+        profiles = []
+        for core, box, size in zip(self.core, self.box, self.page, strict=True):
+            centres = np.arange(box.start, box.stop) + 0.5
+            up = rise(centres - core.start) if core.start else np.ones(len(centres))
+            profiles.append(up - rise(centres - core.stop) if core.stop < size else up)
+        return reduce(np.multiply.outer, profiles)
+
+    def inside(self, box: Box, margin: int) -> Array:
+        """Marks the pixels of `box` that are at least `margin` from where it cuts the page."""
+        mask = np.zeros(shape_of(box), bool)
+        inner = tuple(
+            slice(part.start + margin * (part.start > 0), part.stop - margin * (part.stop < size))
+            for part, size in zip(box, self.page, strict=True)
+        )
+        mask[within(inner, box)] = True
+        return mask
+
+
+def plan_tiles(
+    page: tuple[int, ...], guard: int, alignment: int, fits: Callable[[tuple[int, ...]], bool]
+) -> list[Tile]:
+    """The fewest tiles that each fit, or the smallest useful ones if none does.
+
+    Windows are 0 within `guard` pixels of where a box cuts the page.
+    """
+
+    def aligned(length: float) -> int:
+        return math.ceil(length / alignment) * alignment
+
+    least_overlap = aligned(guard + NARROWEST_BLEND)
+    least_side = max(SMALLEST_SIDE[len(page)], 4 * least_overlap)
+    side = max(page)
+    while side > least_side:
+        shape = tuple(min(side, size) for size in page)
+        if math.prod(shape) <= LARGEST_TILE and fits(shape):
+            break
+        side = side * 15 // 16
+    side = max(side, least_side)
+    overlap = max(least_overlap, aligned(min(OVERLAP[len(page)], side // 5)))
+    blend = min(overlap - guard, overlap // 2)
+
+    cores = []
+    for size in page:
+        count = 1 if size <= side else math.ceil((size - 2 * overlap) / (side - 2 * overlap))
+        # The first and the last core have no neighbour on one side, and so can be longer.
+        step = (size - 2 * overlap) / count
+        edges = [0, *(aligned(overlap + step * k) for k in range(1, count)), size]
+        cores.append([slice(start, stop) for start, stop in pairwise(edges)])
+    return [Tile(core, page, overlap, blend) for core in product(*cores)]
