@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -13,9 +14,11 @@ import distributed
 from tfdenoise import __version__
 from tfdenoise.batch.job import run_task
 from tfdenoise.batch.places import probe
+from tfdenoise.batch.signals import held_back, prepare_to_spawn
 from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, TaskOptions
 from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.problem.solution import Record
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -39,31 +42,48 @@ def connect(
     for library in ("distributed", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     with ExitStack() as resources:
-        try:
-            target = resources.enter_context(_local(local_workers)) if address == LOCAL else address
-            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError, TypeError) as error:
-            cause = cause_of(error.__cause__ or error)
-            raise ClusterError(f"cannot reach the scheduler {address}: {cause}") from error
+        if address == LOCAL:
+            prepare_to_spawn()
+            with held_back([signal.SIGINT]):
+                address = resources.enter_context(_local(local_workers)).scheduler_address
+        client = _client(address)
         resources.callback(client.close)
-        if not client.nthreads():
-            say(f"waiting for a worker to join {address}")
-            client.wait_for_workers(1)
-        _check_workers(client, shared_folder)
+        with _reaching_scheduler():
+            if not client.nthreads():
+                say(f"waiting for a worker to join {address}")
+                client.wait_for_workers(1)
+            _check_workers(client, shared_folder)
         yield Cluster(client)
 
 
 def _local(workers: int) -> Any:
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=None,
-        # Even without a dashboard it serves HTTP, by default on every interface.
-        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-        memory_limit=None,  # --max-memory sets the limit.
-        silence_logs=logging.CRITICAL + 1,
-    )
+    try:
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=None,
+            # Even without a dashboard it serves HTTP, by default on every interface.
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            memory_limit=None,  # --max-memory sets the limit.
+            silence_logs=logging.CRITICAL + 1,
+        )
+    except (OSError, RuntimeError) as error:
+        cause = cause_of(error.__cause__ or error)
+        raise ClusterError(f"cannot start a local cluster: {cause}") from error
+
+
+def _client(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError as error:
+        raise ClusterError(
+            f"no scheduler answers at {address}; check the address that `dask scheduler` printed"
+        ) from error
+    except (ValueError, RuntimeError, TypeError) as error:
+        raise ClusterError(
+            f"cannot use the scheduler {address}: {cause_of(error)}; give tcp://HOST:PORT or local"
+        ) from error
 
 
 def _check_workers(client: Any, folder: str) -> None:
@@ -157,4 +177,11 @@ def _run_on_worker(options: TaskOptions, task: Task) -> Result:
         memory = min(memory, int(MEMORY_SHARE * limit))
     settings = options.settings
     memory = settings.max_memory or memory // worker.state.nthreads
-    return run_task(task, options.with_resources(settings.threads or 1, memory))
+    state = worker.state.tasks.get(worker.get_current_task())
+
+    def stop_if_unwanted(record: Record, planes: int) -> None:
+        """Dask cannot end a running task, so after Ctrl-C the solve must end itself."""
+        if state is None or state.state == "cancelled":
+            raise ClusterError(LOST)
+
+    return run_task(task, options.with_resources(settings.threads or 1, memory), stop_if_unwanted)

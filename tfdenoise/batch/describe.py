@@ -26,7 +26,7 @@ def result_facts(done: Done) -> list[tuple[str, str]]:
         ("Duality gap", _gap(done)),
         ("Error bound", _level(done, done.error_bound)),
         ("Iterations", f"{done.iterations:,}"),
-        ("Time", f"{done.seconds:.2f} s"),
+        ("Time", f"{done.seconds:.2f} s to read and solve"),
         *(_scores(done.before, done.after) if done.before and done.after else []),
     ]
 
@@ -67,7 +67,7 @@ def _model(done: Done, settings: Settings) -> str:
 
 
 def _solvers(done: Done) -> str:
-    return "+".join(name for name in done.solvers if name != "none") or "no solve"
+    return "no solve" if done.solver == "none" else done.solver
 
 
 def _gap(done: Done) -> str:

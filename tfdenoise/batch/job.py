@@ -4,8 +4,8 @@ import math
 import os
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -71,16 +71,22 @@ def _trace() -> str:
     return "" if isinstance(sys.exception(), FileError) else traceback.format_exc()
 
 
+def _plain(number: float | None) -> float | None:
+    """JSON has no place for NumPy's scalars."""
+    return None if number is None else float(number)
+
+
 class _Job:
     def __init__(self, task: Task, options: TaskOptions, resources: ExitStack) -> None:
-        self.began = time.perf_counter()
+        self.seconds = 0.0
         self.task = task
         self.options = options
         self.settings = options.settings
         self.resources = resources
         self.memory = self.settings.max_memory or default_memory()
         self.output = None if task.output == STREAM else options.folder / task.output
-        self.picture = self._open(task.input)
+        with self._timed():
+            self.picture = self._open(task.input)
         self.format = format_for(task.format) if task.format else self.picture.format
 
     def run(self, watcher: Watcher | None, map: Map | None) -> Done:
@@ -92,7 +98,8 @@ class _Job:
         before = self._measure(clean, [stack.pixels for stack in stacks])
         self._make_folders()
 
-        solutions, history = self._solve(watcher, map)
+        with self._timed():
+            solutions, history = self._solve(watcher, map)
         results = [solution.beta for solution in solutions]
         main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
         gap = float(np.max([solution.gap for solution in solutions]))
@@ -105,12 +112,12 @@ class _Job:
             gap=gap,
             error_bound=float(np.max([solution.error_bound for solution in solutions])),
             iterations=sum(solution.iterations for solution in solutions),
-            seconds=time.perf_counter() - self.began,
-            solvers=tuple(dict.fromkeys(record.solver for record in history)),
+            seconds=self.seconds,
+            solver="+".join(dict.fromkeys(record.solver for record in history)),
             model=solutions[main].model,
             order=solutions[main].order,
-            lam=solutions[main].lam,
-            sigma=solutions[main].sigma,
+            lam=_plain(solutions[main].lam),
+            sigma=_plain(solutions[main].sigma),
             strength=self.settings.strength,
             integer=stacks[main].pixels.dtype.kind != "f",
             warnings=tuple(dict.fromkeys(warnings)),
@@ -122,8 +129,15 @@ class _Job:
         if self.task.report:
             companions[self.task.report], thumbnail = self._report(done, main, results, history)
             done = replace(done, thumbnail=thumbnail)
-        self._write(results, companions)
-        return replace(done, seconds=time.perf_counter() - self.began)
+        with self._timed():
+            self._write(results, companions)
+        return replace(done, seconds=self.seconds)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds += time.perf_counter() - began
 
     def _open(self, name: str) -> Picture:
         picture = open_picture(

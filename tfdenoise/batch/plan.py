@@ -17,7 +17,7 @@ from tfdenoise.batch.places import (
 from tfdenoise.batch.search import NOT_A_PICTURE, Search, is_folder, is_picture
 from tfdenoise.batch.task import LOG_ENDING, STREAM, Failed, Skipped, Task
 from tfdenoise.io.errors import FileError, cause_of
-from tfdenoise.io.formats import FORMATS, ZARR, format_for, has_picture_suffix, is_zarr_store, sniff
+from tfdenoise.io.formats import FORMATS, ZARR, format_for, has_picture_suffix, sniff
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +66,10 @@ def make_plan(request: Request) -> Plan:
         raise Refused(f"{request.reference}: the reference does not exist")
     if request.report and os.path.isdir(request.report):
         raise Refused(f"{request.report} is a folder; give --report a file, such as report.html")
+    for flag, name in (("--log", request.log), ("--report", request.report)):
+        # With its value forgotten, the option takes the first picture of a glob.
+        if name and not is_folder(name) and is_picture(name):
+            raise Refused(f"{name} is a picture's name; give {flag} a name of its own")
 
     if request.out_dir is not None and request.paths:
         plan = _plan_batch(request, request.paths, request.out_dir)
@@ -74,6 +78,9 @@ def make_plan(request: Request) -> Plan:
     elif request.paths[0] != STREAM and is_folder(request.paths[0]):
         _check_is_folder_name(*request.paths)
         plan = _plan_batch(request, request.paths[:1], request.paths[1])
+    elif request.paths[0] != STREAM and (cause := _why_absent(request.paths[0])):
+        # It may be a misspelt folder, so nothing can be said about the output's name.
+        return Plan(entries=[Failed(Task(*request.paths), cause)])
     else:
         plan = _plan_file(request, *request.paths)
 
@@ -85,7 +92,16 @@ def make_plan(request: Request) -> Plan:
     return plan
 
 
+def _why_absent(name: str) -> str | None:
+    try:
+        os.stat(name)
+    except OSError as error:
+        return f"cannot be read: {cause_of(error)}"
+    return None
+
+
 def _plan_file(request: Request, source: str, target: str) -> Plan:
+    target = STREAM if target == "/dev/stdout" else target
     if target != STREAM and _names_a_folder(target):
         if source == STREAM:
             raise Refused(f"{target} is a folder, and standard input has no name; name a file")
@@ -101,7 +117,7 @@ def _plan_file(request: Request, source: str, target: str) -> Plan:
         log = os.path.join(log, with_ending(Path(task.output).name, LOG_ENDING))
     elif log:
         _check_file(log)
-    elif not (request.no_log or target == STREAM or is_special(target) or _is_descriptor(target)):
+    elif not (request.no_log or _is_stream(target)):
         log = with_ending(task.output.rstrip(os.sep), LOG_ENDING)
     if request.report:
         _check_file(request.report)
@@ -174,7 +190,7 @@ def _format_of(target: str, asked: str | None) -> str | None:
     if target == STREAM and asked and format_for(asked) is ZARR:
         raise Refused("a Zarr store is a folder, which cannot go to standard output")
     path = Path(target)
-    if not has_picture_suffix(path) and (asked or target == STREAM or is_special(target)):
+    if not has_picture_suffix(path) and (asked or _is_stream(target)):
         return asked
     try:
         format = format_for(path)
@@ -191,9 +207,10 @@ def _names_a_folder(name: str) -> bool:
     return is_folder(name) or name.endswith((os.sep, "/"))
 
 
-def _is_descriptor(name: str) -> bool:
-    """Such as /dev/stdout, which is an ordinary file when the shell has redirected it."""
-    return os.path.dirname(name) in ("/dev", "/dev/fd", "/proc/self/fd")
+def _is_stream(name: str) -> bool:
+    """Its name tells no format, and a log cannot go beside it."""
+    is_descriptor = os.path.dirname(name) in ("/dev/fd", "/proc/self/fd")
+    return name == STREAM or is_descriptor or is_special(name)
 
 
 def _check_is_folder_name(source: str, target: str) -> None:
@@ -234,5 +251,5 @@ def _writes(plan: Plan) -> Iterator[tuple[str, str]]:
 def _skip_if_done(entry: Task | Failed | Skipped) -> Task | Failed | Skipped:
     if not isinstance(entry, Task) or entry.output == STREAM:
         return entry
-    exists = os.path.isfile(entry.output) or is_zarr_store(Path(entry.output))
+    exists = os.path.isfile(entry.output) or sniff(Path(entry.output)) is ZARR
     return Skipped(entry, "the output exists") if exists else entry

@@ -44,7 +44,7 @@ def start(
                 yield cluster.run(tasks, each)
             else:
                 yield (run_task(task, each, watcher, cluster.map) for task in tasks)
-    elif jobs > 1:
+    elif len(tasks) > 1:
         from tfdenoise.batch.workers import Workers
 
         with Workers(jobs, share) as workers:

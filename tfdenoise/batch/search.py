@@ -8,7 +8,7 @@ from pathlib import Path
 from tfdenoise.batch.places import Identity, identity, is_special
 from tfdenoise.batch.task import LOG_ENDING
 from tfdenoise.io.errors import cause_of
-from tfdenoise.io.formats import has_picture_suffix, is_zarr_store, sniff
+from tfdenoise.io.formats import ZARR, has_picture_suffix, sniff
 
 NOT_A_PICTURE = "not a picture"
 # These begin like TIFF files, but hold a sensor's mosaic, which needs a raw converter first.
@@ -17,7 +17,7 @@ CAMERA_RAW = (".3fr", ".arw", ".cr2", ".dng", ".erf", ".iiq", ".nef", ".nrw", ".
 
 def is_folder(name: str) -> bool:
     """A Zarr store is a directory too, but it is one picture."""
-    return os.path.isdir(name) and not is_zarr_store(Path(name))
+    return os.path.isdir(name) and sniff(Path(name)) is not ZARR
 
 
 def is_picture(name: str) -> bool:

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -36,10 +36,36 @@ def stopping_cleanly() -> Iterator[None]:
         if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
             signal.signal(number, stop)
     try:
+        if sys.platform != "win32":  # A worker is started with them held back.
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOPS)
         yield
     finally:
         if received:
             _die_of(received[0][0])
+
+
+@contextmanager
+def held_back(signals: Collection[int]) -> Iterator[None]:
+    """Put off `signals` until the block ends. Threads and processes that it starts stay deaf.
+
+    Ctrl-C reaches every process of the terminal, and one that is starting would print a traceback.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def prepare_to_spawn() -> None:
+    """Start the helper of `multiprocessing` now: doing so would end a `held_back`."""
+    if sys.platform != "win32":
+        from multiprocessing import resource_tracker
+
+        resource_tracker.ensure_running()
 
 
 def _die_of(number: int) -> None:

@@ -56,8 +56,8 @@ class Done:
     """A file that was written. The fields are those of `ImageSolution`, over all its stacks.
 
     Attributes:
-        solvers: Those that made a row of the log, in the order of their first.
-        seconds: From the start of reading to the end of writing.
+        solver: Those that made a row of the log, in the order of their first: "gdga+spectral".
+        seconds: Of reading, solving and writing, but not of measuring or making a report.
         integer: Whether `error_bound` and `sigma` are in grey levels, and not in a float's units.
         before, after: The input and the result, measured against the reference.
         thumbnail: A small JPEG of the result, for the index of reports.
@@ -69,7 +69,7 @@ class Done:
     error_bound: float
     iterations: int
     seconds: float
-    solvers: tuple[str, ...]
+    solver: str
     model: str
     order: int | None
     lam: float | None

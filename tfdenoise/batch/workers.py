@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Self
 
 from tfdenoise.batch.job import run_task
-from tfdenoise.batch.signals import stopping_cleanly
+from tfdenoise.batch.signals import STOPS, held_back, prepare_to_spawn, stopping_cleanly
 from tfdenoise.batch.task import Failed, Result, Task, TaskOptions
 
 # How long a worker may take to clean up. It cannot begin while a codec is running.
@@ -71,9 +71,12 @@ class Workers:
         context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs, self._options), daemon=True)
-        process.start()
+        if not can_fork:
+            prepare_to_spawn()
+        with held_back(STOPS):
+            process.start()
+            self._processes[ours] = process
         theirs.close()
-        self._processes[ours] = process
         return ours
 
     def _bury(self, connection: Connection) -> int:
@@ -91,8 +94,7 @@ def _epitaph(code: int) -> str:
 
 
 def _serve(connection: Connection, options: TaskOptions) -> None:
-    # Ctrl-C reaches every process of the terminal. The parent alone decides what it means.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent alone decides what Ctrl-C means.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     with stopping_cleanly(), suppress(EOFError, ConnectionError):
         threading.Thread(target=_follow_parent, daemon=True).start()

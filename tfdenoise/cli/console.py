@@ -44,5 +44,14 @@ def emit(line: str) -> None:
 
 def abandon_stdout() -> None:
     """Keep Python from trying a failed write again at exit, with a message of its own."""
-    with suppress(OSError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if sys.stdout:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def occupy_closed_streams() -> None:
+    """Else an output file could get stderr's number, and with it a codec library's complaints."""
+    if not (sys.stdin and sys.stdout and sys.stderr):
+        while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+            os.set_inheritable(descriptor, True)
+        os.close(descriptor)

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
@@ -129,7 +129,7 @@ def denoise(**given: Any) -> None:
     """
     options = TaskOptions(
         settings=_settings(given),
-        folder=Path.cwd(),
+        folder=_current_folder(),
         max_pixels=given["max_pixels"],
         channel_axis=given["channel_axis"],
         quality=given["quality"],
@@ -142,7 +142,7 @@ def denoise(**given: Any) -> None:
     if backend() == "sparse":
         say(f"warning: {SPARSE}")
     teller = _run(plan, options, given)
-    if teller.failed and given["paths"][-1] == STREAM:
+    if teller.failed and any(task.output == STREAM for task in plan.tasks):
         abandon_stdout()
     sys.exit(teller.exit_code(given["strict"]))
 # fmt: on
@@ -151,6 +151,13 @@ def denoise(**given: Any) -> None:
 def _pick(kind: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The options that are fields of a dataclass."""
     return {field.name: given[field.name] for field in fields(kind) if field.name in given}
+
+
+def _current_folder() -> Path:
+    try:
+        return Path.cwd()
+    except OSError:
+        return Path()  # It has been removed, but absolute names still work.
 
 
 def _settings(given: dict[str, Any]) -> Settings:
@@ -171,14 +178,22 @@ def _plan(request: Request, json: bool) -> Plan:
         where = sources[0] if len(sources) == 1 else "the inputs"
         hint = "; add --recursive to look in subfolders" if plan.search.subfolders else ""
         raise Failure(f"{where}: no pictures found{hint}")
+    if json and not sys.stdout:
+        raise Misuse("--json writes to standard output, which is closed")
     for task in plan.tasks[:1]:
         if task.output == STREAM and json:
             raise Misuse("--json and the picture cannot both go to standard output")
-        if task.output == STREAM and (not sys.stdout or sys.stdout.isatty()):
-            raise Misuse("a picture cannot go to a terminal; redirect standard output")
-        if task.input == STREAM and (not sys.stdin or sys.stdin.isatty()):
-            raise Misuse("a picture cannot come from a terminal; redirect standard input")
+        if task.output == STREAM:
+            _check_stream(sys.stdout, "standard output")
+        if task.input == STREAM:
+            _check_stream(sys.stdin, "standard input")
     return plan
+
+
+def _check_stream(stream: TextIO | None, name: str) -> None:
+    if not stream or stream.isatty():
+        state = "a terminal" if stream else "closed"
+        raise Misuse(f"{name} is {state}, so it cannot carry a picture; redirect it")
 
 
 def _run(plan: Plan, options: TaskOptions, given: dict[str, Any]) -> Teller:

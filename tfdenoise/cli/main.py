@@ -3,13 +3,15 @@
 import gc
 import glob
 import os
+import sys
 from importlib import import_module
 
 import click
 from click.shell_completion import CompletionItem
 
 from tfdenoise.batch.signals import stopping_cleanly
-from tfdenoise.cli.console import say
+from tfdenoise.cli.console import abandon_stdout, occupy_closed_streams, say
+from tfdenoise.io.errors import cause_of
 
 DEFAULT = "denoise"
 COMMANDS = {
@@ -52,7 +54,13 @@ class Commands(click.Group):
 
 
 def _command(name: str) -> click.Command:
-    return getattr(import_module(f"tfdenoise.cli.{name}"), name)
+    # Imports make many objects and no garbage, so the collector would search them in vain.
+    gc.disable()
+    try:
+        return getattr(import_module(f"tfdenoise.cli.{name}"), name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 cli = Commands("tfdenoise", context_settings={"help_option_names": HELP, "max_content_width": 100})
@@ -60,11 +68,16 @@ cli = Commands("tfdenoise", context_settings={"help_option_names": HELP, "max_co
 
 def main() -> None:
     """Run the command line, and exit."""
-    # Nothing here multiplies dense matrices, and starting OpenBLAS's threads nearly doubles the
-    # time that NumPy takes to load.
+    # No solver gains from OpenBLAS's threads, and starting them nearly doubles the time that NumPy
+    # takes to load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    occupy_closed_streams()
     with stopping_cleanly():
         try:
             cli(prog_name="tfdenoise")
+        except OSError as error:  # Not about one file: no more processes, say, or no stdout.
+            abandon_stdout()
+            say(f"error: {f'{error.filename}: ' if error.filename else ''}{cause_of(error)}")
+            sys.exit(1)
         finally:
             gc.freeze()  # Spares the exit a search for garbage among all that was imported.

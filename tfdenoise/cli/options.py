@@ -1,4 +1,4 @@
-"""Types of option values, and help in sections."""
+"""What the commands share: types of values, names with a dash, and help in sections."""
 
 import re
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import click
 SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
 # Anything less is surely a size whose unit was left out.
 LEAST_SIZE = 100_000
+DASHED_NAME = re.compile(r"-[^=]*\.")
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -42,6 +43,34 @@ class Spacing(click.ParamType):
         return z, y, x
 
 
+class FileCommand(click.Command):
+    """Takes a name such as -1.png for a file, as a glob gives it: no option's name has a dot."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not any(map(DASHED_NAME.match, args)) or ctx.resilient_parsing:
+            return super().parse_args(ctx, args)
+        with_value = {
+            name
+            for param in self.params
+            if isinstance(param, click.Option) and not param.is_flag
+            for name in param.opts
+        }
+        options, paths, rest = [], [], iter(args)
+        for arg in rest:
+            if arg == "--":
+                paths += rest
+            elif arg == "-" or not arg.startswith("-") or DASHED_NAME.match(arg):
+                paths.append(arg)
+            else:
+                options.append(arg)
+                # In -rj, the last letter is the one that may take the next argument.
+                if (arg if arg.startswith("--") else f"-{arg[-1]}") in with_value:
+                    if (value := next(rest, None)) is None:
+                        return super().parse_args(ctx, options)
+                    options.append(value)
+        return super().parse_args(ctx, [*options, "--", *paths])
+
+
 class SectionOption(click.Option):
     def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -53,7 +82,7 @@ def section(title: str) -> Callable[..., Decorator]:
     return lambda *names, **rest: click.option(*names, cls=SectionOption, section=title, **rest)
 
 
-class SectionedCommand(click.Command):
+class SectionedCommand(FileCommand):
     """A default command with many options: it has several usages, and its help has sections."""
 
     def __init__(self, *args: Any, usages: tuple[str, ...], **kwargs: Any) -> None:

@@ -6,6 +6,7 @@ import click
 
 from tfdenoise.batch.places import Refused, check_targets
 from tfdenoise.cli.console import Failure, Misuse
+from tfdenoise.cli.options import FileCommand
 from tfdenoise.io.atomic import atomic_path
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.log import read_log
@@ -13,7 +14,7 @@ from tfdenoise.io.log import read_log
 SUFFIXES = (".png", ".svg", ".pdf")
 
 
-@click.command(epilog="Example: tfdenoise plot clean.png.log.csv convergence.png")
+@click.command(cls=FileCommand, epilog="Example: tfdenoise plot clean.png.log.csv convergence.png")
 @click.argument("log", type=click.Path(readable=False, path_type=Path))
 @click.argument("out", type=click.Path(readable=False, path_type=Path))
 def plot(log: Path, out: Path) -> None:

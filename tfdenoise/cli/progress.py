@@ -28,14 +28,14 @@ class Progress:
     """
 
     def __init__(self, name: str, files: int, tol: float, verbosity: int) -> None:
-        self._name = printable(name)
+        self._name = name
         self._files = files
         self._tol = tol
         self._verbosity = verbosity
         self._first_gaps: dict[int, float] = {}
         self._shares: dict[int, float] = {}
         self._share_sum = 0.0
-        self._state = (0.0, f"0 of {files:,} files" if files > 1 else "")
+        self._state = (0.0, f"0 of {files:,} files" if files > 1 else "starting")
         self._last_line = time.monotonic()
         self._on_terminal = bool(sys.stderr) and sys.stderr.isatty()
         self._on_terminal &= os.environ.get("TERM") not in ("dumb", "unknown")
@@ -75,19 +75,20 @@ class Progress:
         if self._files > 1 or self._verbosity < 0:
             return
         plane = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
-        text = f"{plane}{record.solver} iteration {record.iteration:,}, gap {record.gap:.1e}"
+        text = f"{plane}iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
         with self._lock:
             share = max(self._share(record), self._shares.get(record.plane, 0.0))
             self._share_sum += share - self._shares.get(record.plane, 0.0)
             self._shares[record.plane] = share
-            self._show(self._share_sum / planes, f"{text} -> {self._tol:g}", self._verbosity > 0)
+            self._show(self._share_sum / planes, text, f"{self._name}: {text} ({record.solver})")
 
     def counting(self, results: Iterator[Result]) -> Iterator[Result]:
         """Pass on `results`, and count them."""
         for count, result in enumerate(results, 1):
             if self._files > 1 and self._verbosity >= 0:
+                text = f"{count:,} of {self._files:,} files"
                 with self._lock:
-                    self._show(count / self._files, f"{count:,} of {self._files:,} files", False)
+                    self._show(count / self._files, text, text)
             yield result
 
     def _share(self, record: Record) -> float:
@@ -96,26 +97,26 @@ class Progress:
         first = self._first_gaps.setdefault(record.plane, max(record.gap, 1.0))
         return math.log(first / record.gap) / math.log(first / self._tol)
 
-    def _show(self, share: float, text: str, always: bool) -> None:
+    def _show(self, share: float, text: str, line: str) -> None:
+        """`text` goes beside the bar, and `line` stands alone."""
         self._state = (share, text)
         if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=share, text=text)
+            self._bar.update(self._bar.task_ids[0], completed=share, description=text)
         now = time.monotonic()
-        if always or (not self._on_terminal and now - self._last_line >= LINE_EVERY_SECONDS):
+        is_due = not self._on_terminal and now - self._last_line >= LINE_EVERY_SECONDS
+        if is_due or (self._files == 1 and self._verbosity > 0):
             self._last_line = now
-            self.say(f"{self._name}: {text}" if self._files == 1 else text)
+            self.say(line)
 
     def _open_bar(self) -> None:
         from rich import progress
         from rich.console import Console
-        from rich.table import Column
 
-        name = Column(max_width=24, no_wrap=True, overflow="ellipsis")
+        # It fits 80 columns with room for an echoed ^C, whose wrapping would leave the bar behind.
         bar = progress.Progress(
-            progress.TextColumn("{task.description}", markup=False, table_column=name),
             progress.BarColumn(bar_width=20),
-            progress.TextColumn("{task.fields[text]}", markup=False),
-            progress.TimeRemainingColumn() if self._files > 1 else progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            *([progress.TimeRemainingColumn(), "left"] if self._files > 1 else []),
             console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,
@@ -123,7 +124,6 @@ class Progress:
         )
         with self._lock:
             share, text = self._state
-            name_shown = os.path.basename(self._name) if self._files == 1 else ""
-            bar.update(bar.add_task(name_shown, total=1, text=text), completed=share)
+            bar.update(bar.add_task(text, total=1), completed=share)
             bar.start()
             self._bar = bar

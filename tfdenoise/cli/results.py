@@ -14,6 +14,11 @@ from tfdenoise.io.text import counted
 
 FAILED = 1
 NOT_CONVERGED = 3
+# The attributes of `Done` that are fields of the JSON line.
+OUTCOME = (
+    *("converged", "gap", "error_bound", "iterations", "seconds", "solver"),
+    *("model", "order", "lam", "sigma", "strength"),
+)
 
 
 @dataclass(kw_only=True)
@@ -95,25 +100,12 @@ def _fields(result: Result) -> dict[str, Any]:
     task = result.task
     if isinstance(result, Failed):
         return {"input": task.input, "error": result.cause}
+    fields: dict[str, Any] = {"input": task.input, "output": task.output or None}
     if isinstance(result, Skipped):
-        return {"input": task.input, "output": task.output or None, "skipped": result.reason}
-    fields = {
-        "input": task.input,
-        "output": task.output,
-        "log": task.log,
-        "converged": result.converged,
-        "gap": result.gap,
-        "error_bound": result.error_bound,
-        "iterations": result.iterations,
-        "seconds": round(result.seconds, 6),
-        "solver": "+".join(result.solvers),
-        "model": result.model,
-        "order": result.order,
-        "lam": None if result.lam is None else float(result.lam),
-        "sigma": None if result.sigma is None else float(result.sigma),
-        "strength": result.strength,
-        "warnings": result.warnings,
-    }
+        # A reader may rely on these fields in every line that has no error.
+        return fields | dict.fromkeys(OUTCOME) | {"skipped": result.reason}
+    fields |= {name: getattr(result, name) for name in OUTCOME}
+    fields |= {"seconds": round(result.seconds, 6), "log": task.log, "warnings": result.warnings}
     if result.before and result.after:
         fields |= result.after._asdict()
         fields |= {f"input_{name}": value for name, value in result.before._asdict().items()}

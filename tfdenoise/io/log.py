@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.io.text import counted
 from tfdenoise.problem.solution import Record
 
 COLUMNS = Record._fields
@@ -88,7 +89,9 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
 def _record(header: list[str], cells: list[str]) -> Record:
     values = dict(zip(header, cells, strict=False))
     if any(cells[len(header) :]) or not values.keys() >= set(COLUMNS):
-        raise ValueError(f"{len(cells)} values, but the header has {len(header)} columns")
+        raise ValueError(
+            f"{counted(len(cells), 'value')}, but the header has {len(header)} columns"
+        )
     plane, iteration = (_count(name, values[name]) for name in COLUMNS[:2])
     numbers = (_number(name, values[name]) for name in COLUMNS[3:])
     return Record(plane, iteration, values["solver"], *numbers)

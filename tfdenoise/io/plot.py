@@ -77,7 +77,9 @@ def _draw(gaps: Axes, objectives: Axes, planes: dict[int, list[Record]]) -> list
     objectives.set_ylabel("objective (solid) and dual objective (dashed)")
     for axes in (gaps, objectives):
         axes.set_xlabel("iteration")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5], integer=True, min_n_ticks=1)
+        )
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     return keys + [

@@ -1,0 +1,44 @@
+"""What Dask adds to a run, and to each task, on loopback."""
+
+import subprocess
+import tempfile
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from benchmarks.common import fastest, machine, print_table
+from benchmarks.folder import command, fill
+
+# The time of a task is the slope between two batches, of pictures so small that they cost little.
+FEW, MANY = 20, 1020
+SIDE = 16
+
+
+def main() -> None:
+    if not find_spec("distributed"):
+        print("Skipped: distributed is not installed.")
+        return
+    print(machine(), end="\n\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = [fill(Path(scratch, str(count)), count, SIDE) for count in (FEW, MANY)]
+        runs = [
+            partial(subprocess.run, command(folder, scratch, "--lam", 0.07, *flags), check=True)
+            for flags in ([], ["--scheduler", "local"])
+            for folder in folders
+        ]
+        times = fastest(*runs, repeats=3)
+    costs = []
+    for few, many in (times[:2], times[2:]):
+        per_task = (many - few) / (MANY - FEW)
+        costs.append((few - FEW * per_task, per_task))
+    costs.append((costs[1][0] - costs[0][0], costs[1][1] - costs[0][1]))
+    names = ("Worker processes", "`--scheduler local`", "Dask's overhead")
+    rows = (
+        [name, f"{fixed:.2f} s", f"{1000 * each:.1f} ms"]
+        for name, (fixed, each) in zip(names, costs, strict=True)
+    )
+    print_table(["", "Start and end", "Each task"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,175 @@
+"""`--scheduler`, with a real scheduler and real workers on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from cli.running import (
+    ENDLESS,
+    LAM,
+    PATIENCE_SECONDS,
+    command,
+    files,
+    invoke,
+    lines,
+    linux,
+    load,
+    noisy,
+    pictures,
+    refused,
+    run,
+    save,
+    save_many,
+    started,
+    wait_for,
+)
+
+pytest.importorskip("distributed")
+pytestmark = linux
+
+LOOPBACK = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+IMPATIENT = "import tfdenoise.batch.cluster as cluster; cluster.CONNECT_SECONDS = 1"
+# The first worker to reach a chosen rename or scratch write is killed there, in mid-task.
+SABOTAGE = """import os, signal, sys
+def hook(event, args):
+    if event in ("os.rename", "os.truncate") and os.path.exists({order!r}):
+        try:
+            os.unlink({order!r})
+        except FileNotFoundError:
+            return
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(hook)
+"""
+
+
+class Dask:
+    """Its processes have another current folder than the command's."""
+
+    def __init__(self, folder, processes):
+        self.folder, self.processes, self.workers = folder, processes, []
+        self.kill_order = folder / "kill"
+        (folder / "sabotage.py").write_text(SABOTAGE.format(order=str(self.kill_order)))
+        self.scheduler = self.start("scheduler", "--port=0", "--scheduler-file=found.json")
+        found = folder / "found.json"
+        wait_for(lambda: found.exists() and found.read_text().endswith("}"))
+        self.address = json.loads(found.read_text())["address"]
+
+    def start(self, role, *args):
+        argv = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *args]
+        options = {"cwd": self.folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return self.processes.enter_context(started(argv, **options))
+
+    def alive(self):
+        return [worker for worker in self.workers if worker.poll() is None]
+
+    def keep(self, count):
+        while len(self.alive()) < count:
+            args = ["--no-nanny", "--nthreads=1", "--preload=sabotage.py", "--local-directory=."]
+            self.workers.append(self.start("worker", self.address, *args))
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with ExitStack() as processes:
+        yield Dask(tmp_path_factory.mktemp("dask"), processes)
+
+
+def run_with_a_death(dask, *args, code=0):
+    dask.keep(2)
+    dask.kill_order.touch()
+    result = run(*args, "--scheduler", dask.address, "--json", code=code)
+    assert len(dask.alive()) == 1
+    return lines(result.stdout)
+
+
+def test_a_batch_survives_a_killed_worker(dask):
+    save_many("in", 70)  # More than are submitted at once.
+    Path("in/03.png").write_text("damaged")
+    results = run_with_a_death(dask, "in", "out", *LAM, code=1)
+    local = lines(invoke("in", "local", *LAM, "--json", code=1).stdout)
+    for key in ("input", "gap", "error"):
+        assert [line.get(key) for line in results] == [line.get(key) for line in local]
+    assert pictures("out") == pictures("local")
+    assert files("out").keys() == files("local").keys()
+
+
+def test_the_tiles_of_a_picture_survive_a_killed_worker(dask):
+    save("in.npy", noisy((600, 500)).astype(np.float32) / 255)
+    args = (*LAM, "--max-memory=20M", "--threads=1")
+    (line,) = run_with_a_death(dask, "in.npy", "out.npy", *args)
+    assert line["converged"]
+    assert list(files()) == ["in.npy", "out.npy", "out.npy.log.csv"]
+    invoke("in.npy", "local.npy", *args)
+    np.testing.assert_array_equal(load("out.npy"), load("local.npy"))
+
+
+def test_ctrl_c_frees_the_workers(dask):
+    dask.keep(1)
+    save_many("in", 4)
+    with started(command("in", "out", *ENDLESS, "--scheduler", dask.address)) as process:
+        wait_for(lambda: os.path.exists("out"))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE_SECONDS) == -signal.SIGINT
+    run("in", "next", *LAM, "--scheduler", dask.address)
+    assert files("out") == {} and len(pictures("next")) == 4
+
+
+def test_a_worker_with_another_version_is_refused(dask):
+    dask.keep(1)
+    save_many("in", 2)
+    newer = "import tfdenoise; tfdenoise.__version__ = '99'"
+    result = run("in", "out", *LAM, "--scheduler", dask.address, prelude=newer, code=1)
+    assert result.stderr.endswith("install 99 there\n")
+
+
+def test_a_scheduler_that_dies_ends_the_run(tmp_path_factory):
+    save_many("in", 2)
+    with ExitStack() as processes:
+        dask = Dask(tmp_path_factory.mktemp("dask"), processes)
+        dask.keep(1)
+        argv = command("in", "out", *ENDLESS, "--scheduler", dask.address, prelude=IMPATIENT)
+        process = processes.enter_context(started(argv))
+        wait_for(lambda: os.path.exists("out"))
+        dask.scheduler.kill()
+        messages = process.communicate(timeout=PATIENCE_SECONDS)[1]
+    assert process.returncode == 1 and "Traceback" not in messages
+    assert messages.endswith("the connection to the scheduler was lost; --skip-existing resumes\n")
+
+
+def test_a_local_cluster_listens_on_loopback_only_and_ends_with_ctrl_c():
+    save("in/a.png", noisy((1, 1))), save("in/b.png")
+    argv = command("in", "out", *ENDLESS, "--scheduler=local", "--jobs=1", "--json", "-q")
+    with started(argv) as process:
+        assert json.loads(process.stdout.readline())["converged"]
+        parent = psutil.Process(process.pid)
+        family = [parent, *parent.children(recursive=True)]
+        sockets = [socket for member in family for socket in member.net_connections()]
+        assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.communicate(timeout=PATIENCE_SECONDS) == ("", "")
+    assert list(files("out")) == ["a.png", "a.png.log.csv"]
+
+
+def test_an_unreachable_scheduler_gets_one_line():
+    save("in.png")
+    with socket.socket() as closed:  # Bound, so that nothing else can listen there.
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        result = run("in.png", "out.png", *LAM, "--scheduler", address, prelude=IMPATIENT, code=1)
+    (line,) = result.stderr.splitlines()
+    assert line.startswith(f"error: no scheduler answers at {address}")
+    assert list(files()) == ["in.png"]
+
+
+def test_without_the_extra_the_message_names_it(monkeypatch):
+    save("in.png")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "cluster" in refused("in.png", "out.png", "--scheduler=local")
