@@ -1,6 +1,8 @@
 """The linear map D, as solvers see it."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +12,12 @@ from tfdenoise.problem.solution import Array
 
 # A SciPy sparse array. SciPy is imported only when one is needed, and ships no types.
 Sparse = Any
+
+
+def norm_squared_bound(matrix: Sparse) -> float:
+    """An upper bound on ‖A‖², from the row sums of |A|ᵀ|A|."""
+    magnitude = abs(matrix)
+    return float((magnitude.T @ (magnitude @ np.ones(magnitude.shape[1]))).max(initial=0))
 
 
 class Operator(ABC):
@@ -38,9 +46,8 @@ class Operator(ABC):
 
     @cached_property
     def norm_squared(self) -> float:
-        """An upper bound on ‖D‖², from the row sums of |D|ᵀ|D|."""
-        magnitude = abs(self.matrix)
-        return float((magnitude.T @ (magnitude @ np.ones(magnitude.shape[1]))).max(initial=0))
+        """An upper bound on ‖D‖²."""
+        return norm_squared_bound(self.matrix)
 
     def apply(self, beta: Array) -> Array:
         """Dβ."""
@@ -53,3 +60,48 @@ class Operator(ABC):
     def solve_shifted(self, rho: float, rhs: Array) -> Array:
         """(I + ρDᵀD)⁻¹ rhs, for the operators that a fast transform diagonalises."""
         raise ValueError("the spectral solver needs a regular grid; use another solver")
+
+
+class SparseOperator(Operator):
+    """A product of sparse matrices, applied to each row of an array with `channels` rows.
+
+    A group is one row of the product, on all channels. The factors are applied one after another.
+    Differences of differences are then nearly exact, and a graph's hubs cause no dense product.
+
+    Attributes:
+        factors: The matrices, from left to right.
+        ends_in_differences: Whether the leftmost takes first differences along a graph's edges.
+    """
+
+    def __init__(
+        self, factors: Sequence[Sparse], channels: int = 1, *, ends_in_differences: bool = False
+    ) -> None:
+        from scipy import sparse
+
+        self.factors = [sparse.csr_array(factor) for factor in factors]
+        self.ends_in_differences = ends_in_differences
+        self.shape = (channels, factors[-1].shape[1])
+        self.dual_shape = (channels, factors[0].shape[0])
+        each = sparse.eye_array(channels)
+        self._forward = [sparse.kron(each, factor, format="csr") for factor in self.factors[::-1]]
+        self._backward = [factor.T.tocsr() for factor in self._forward[::-1]]
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        return _through(self._forward[1:], self._forward[0])
+
+    @cached_property
+    def norm_squared(self) -> float:
+        return math.prod(map(norm_squared_bound, self.factors))
+
+    def apply(self, beta: Array) -> Array:
+        return _through(self._forward, beta.ravel()).reshape(self.dual_shape)
+
+    def adjoint(self, dual: Array) -> Array:
+        return _through(self._backward, dual.ravel()).reshape(self.shape)
+
+
+def _through(matrices: Sequence[Sparse], operand: Any) -> Any:
+    for matrix in matrices:
+        operand = matrix @ operand
+    return operand

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
 
 from tfdenoise.problem.problem import Problem
-from tfdenoise.solvers.auto import auto
 from tfdenoise.solvers.driver import Outcome, Watch, drive
-from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.iterate import Iterate, cold_start
 from tfdenoise.solvers.options import SolveOptions
-from tfdenoise.solvers.spectral import spectral
 
-METHODS: dict[str, Callable[[Problem, SolveOptions, Iterate], Iterator[Iterate]]] = {
-    "auto": auto,
-    "gdga": simplified_gdga,
-    "spectral": spectral,
-}
+
+def method_named(solver: str) -> Callable[[Problem, SolveOptions, Iterate], Iterator[Iterate]]:
+    """Import a method. Each has a module of its own name, so a run loads only what it uses."""
+    module = solver.replace("-", "_")
+    function = "simplified_gdga" if solver == "gdga" else module
+    return getattr(import_module(f"tfdenoise.solvers.{module}"), function)
 
 
 def solve(
@@ -25,7 +24,7 @@ def solve(
     start: Iterate | None = None,
 ) -> Outcome:
     """Minimise `problem`, from `start` (the `last` of a related outcome) if one is given."""
-    method = partial(METHODS[options.solver], problem, options)
+    method = partial(method_named(options.solver), problem, options)
     return drive(
         problem,
         method,
