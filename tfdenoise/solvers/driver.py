@@ -28,6 +28,8 @@ STALL_FACTOR = 0.9
 STALL_AFTER = 100
 # The error bound allows for the rounding of the float64 sums behind the gap.
 SUM_ERROR = 1e-14
+# What a problem answers when even its objective is unknown. The latest point then counts as best.
+NO_CERTIFICATE = Certificate(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,9 @@ class Bracket:
 
     def narrow(self, certificate: Certificate) -> bool:
         """Take in a check, and tell whether its primal point is the best so far."""
+        if certificate is NO_CERTIFICATE:
+            self.objective = self.dual_objective = math.nan
+            return True
         if not math.isfinite(certificate.objective):
             raise ValueError("the values are too large: the objective overflows float64")
         best = not certificate.objective > self.objective
@@ -106,7 +111,8 @@ def drive(
     due = watch.check_every or FIRST_CHECK
     for iteration in range(1, options.max_iter + 1):
         iterate = next(iterates)
-        capped = iteration == options.max_iter or time.perf_counter() - began > watch.max_seconds
+        late = time.perf_counter() - began > watch.max_seconds
+        capped = iteration == options.max_iter or late or iterate.final
         wait = 0 if iterate.settled or watch.check_every else PATIENCE
         if iteration < due + wait and iterate.certificate is None and not capped:
             continue

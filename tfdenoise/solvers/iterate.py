@@ -22,6 +22,7 @@ class Iterate:
         solver: The method that made them, or "" for a starting point.
         step: Its step size or ρ.
         settled: False if a gap check had better wait a few iterations.
+        final: True if the method can get no further. The solve then ends, as at the cap.
         certificate: The gap here, once the driver or the method has asked for it.
     """
 
@@ -30,6 +31,7 @@ class Iterate:
     solver: str = ""
     step: float = 0.0
     settled: bool = True
+    final: bool = False
     certificate: Certificate | None = field(default=None, init=False)
 
     def certify(self, problem: Certifiable) -> Certificate:
@@ -42,7 +44,7 @@ class Iterate:
         return Iterate(self.beta.astype(dtype), self.dual.astype(dtype), self.solver, self.step)
 
 
-# A method iterates for ever from a starting point, whose arrays it may overwrite.
+# A method iterates from a starting point, whose arrays it may overwrite, until an iterate is final.
 Method = Callable[[Iterate], Iterator[Iterate]]
 
 
