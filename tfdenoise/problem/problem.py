@@ -10,6 +10,9 @@ from tfdenoise.problem.operators import Operator
 from tfdenoise.problem.penalty import Penalty
 from tfdenoise.problem.solution import Array
 
+# In units of the data's peak. Beyond it, rounding would excuse an objective that is far from 0.
+LARGEST_EXCUSED_LAM = 1e3
+
 
 class Certificate(NamedTuple):
     """The objective at β, and its gap to the dual objective at u, in two parts.
@@ -96,8 +99,11 @@ class Problem:
     def rounding(self, dtype: Any) -> float:
         # Where Dβ should vanish, it is left with the rounding errors of β, which are about
         # eps·peak/8 on average, amplified by a row of D, which is about half as long as ‖D‖.
-        row_error = float(np.finfo(dtype).eps) * self.peak * math.sqrt(self.operator.norm_squared)
-        return row_error / 16 * self.penalty.mean_radius * math.prod(self.operator.dual_shape)
+        error = float(np.finfo(dtype).eps) * self.peak
+        row_error = error * math.sqrt(self.operator.norm_squared) / 16
+        radius = min(self.penalty.mean_radius, LARGEST_EXCUSED_LAM * self.peak)
+        rows = math.prod(self.operator.dual_shape)
+        return row_error * radius * rows + error * error / 16 * self.y.size
 
     def varied(self, y: Array, penalty: Penalty) -> "Problem":
         """The same operator, on the same path, with other data and another penalty."""

@@ -13,6 +13,8 @@ from tfdenoise.problem.solution import Array
 
 # Outside these magnitudes the sums of squares could leave the range of float32.
 FLOAT32_PEAKS = (1e-9, 1e9)
+# Data that vary by less than this share of their size would lose their detail in float32.
+FLOAT32_CONTRAST = 1e-3
 
 
 class StencilOperator(GridOperator):
@@ -42,7 +44,10 @@ class StencilProblem(Problem):
     def __init__(self, y: Array, operator: StencilOperator, penalty: Penalty, threads: int) -> None:
         super().__init__(np.ascontiguousarray(y), operator, penalty)
         self._kernels = compiled()
-        self._arguments = (operator.layout, (penalty.lam, penalty.p == 2, penalty.weights), threads)
+        weights = penalty.weights
+        if weights is not None:
+            weights = np.ascontiguousarray(np.broadcast_to(weights, operator.dual_shape))
+        self._arguments = (operator.layout, (penalty.lam, penalty.p == 2, weights), threads)
         self._rho = 0.0
         self._lengths: tuple[int, ...] = ()
         self._work: Array = np.empty(0)
@@ -50,7 +55,9 @@ class StencilProblem(Problem):
     @property
     def dtype(self) -> type[np.floating[Any]]:
         low, high = FLOAT32_PEAKS
-        return np.float32 if low < self.peak < high and self.penalty.lam < high else np.float64
+        fits = low < self.peak < high and self.penalty.lam < high
+        contrast = self.extent[1] - self.extent[0]
+        return np.float32 if fits and contrast > FLOAT32_CONTRAST * self.peak else np.float64
 
     def varied(self, y: Array, penalty: Penalty) -> Problem:
         return StencilProblem(y, self.operator, penalty, self._arguments[-1])

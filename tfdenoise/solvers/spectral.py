@@ -18,6 +18,8 @@ BALANCE = 2.0
 ADAPT_POWER = 0.3
 LARGEST_FALL, LARGEST_RISE = 1.6, 4.0
 ADAPT_EVERY = 6
+# For a penalty without weight. It is as good as 0, and can be divided by.
+SMALLEST_RHO = 1e-30
 
 
 def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
@@ -41,7 +43,8 @@ def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterato
 def first_rho(problem: Problem) -> float:
     """ρ has no unit, so it goes with λ relative to the range of the data."""
     low, high = problem.extent
-    return FIRST_RHO * problem.penalty.mean_radius / (high - low) if high > low else 1.0
+    rho = FIRST_RHO * problem.penalty.mean_radius / (high - low) if high > low else 1.0
+    return max(rho, SMALLEST_RHO)
 
 
 def _rebalance(certificate: Certificate) -> float:
