@@ -1,0 +1,147 @@
+// The orthonormal transform of one group: an 8×8 DCT of each patch, then Haar across the patches.
+#pragma once
+
+#include <cstdint>
+#include <utility>
+
+#include "simd.hpp"
+
+namespace tfd::patches {
+
+constexpr int SIDE = 8, AREA = SIDE * SIDE, MOST_PATCHES = 16;
+
+// cos(kπ/16) / 2, for k = 1 to 7.
+constexpr double C1 = 0.49039264020161522, C2 = 0.46193976625564337, C3 = 0.41573480615127262,
+                 C4 = 0.35355339059327376, C5 = 0.27778511650980111, C6 = 0.19134171618254489,
+                 C7 = 0.097545161008064134;
+constexpr double ROOT_HALF = 2 * C4;
+
+// Calls body(0) to body(N − 1) without a loop, so that arrays of vectors can stay in registers.
+template <int N, class Body> TFD_INLINE void unrolled(Body body) {
+    if constexpr (N > 0) unrolled<N - 1>(body), body(N - 1);
+}
+
+// The odd half of the DCT. Its matrix is symmetric, so it serves both directions.
+template <class T> TFD_INLINE void odd_half(Vec<T>& a, Vec<T>& b, Vec<T>& c, Vec<T>& d) {
+    const Vec<T> c1 = T(C1), c3 = T(C3), c5 = T(C5), c7 = T(C7), p = a, q = b, r = c, s = d;
+    a = c1 * p + c3 * q + c5 * r + c7 * s;
+    b = c3 * p - c7 * q - c1 * r - c5 * s;
+    c = c5 * p - c1 * q + c7 * r + c3 * s;
+    d = c7 * p - c5 * q + c3 * r - c1 * s;
+}
+
+template <class T> TFD_INLINE void dct(Vec<T>* v) {
+    const Vec<T> s0 = v[0] + v[7], s1 = v[1] + v[6], s2 = v[2] + v[5], s3 = v[3] + v[4];
+    Vec<T> d0 = v[0] - v[7], d1 = v[1] - v[6], d2 = v[2] - v[5], d3 = v[3] - v[4];
+    const Vec<T> a = s0 + s3, b = s1 + s2, c = s0 - s3, d = s1 - s2;
+    const Vec<T> c2 = T(C2), c4 = T(C4), c6 = T(C6);
+    odd_half(d0, d1, d2, d3);
+    v[0] = c4 * (a + b), v[4] = c4 * (a - b), v[2] = c2 * c + c6 * d, v[6] = c6 * c - c2 * d;
+    v[1] = d0, v[3] = d1, v[5] = d2, v[7] = d3;
+}
+
+template <class T> TFD_INLINE void inverse_dct(Vec<T>* v) {
+    const Vec<T> c2 = T(C2), c4 = T(C4), c6 = T(C6);
+    const Vec<T> a = c4 * (v[0] + v[4]), b = c4 * (v[0] - v[4]);
+    const Vec<T> c = c2 * v[2] + c6 * v[6], d = c6 * v[2] - c2 * v[6];
+    const Vec<T> s0 = a + c, s1 = b + d, s2 = b - d, s3 = a - c;
+    Vec<T> d0 = v[1], d1 = v[3], d2 = v[5], d3 = v[7];
+    odd_half(d0, d1, d2, d3);
+    v[0] = s0 + d0, v[1] = s1 + d1, v[2] = s2 + d2, v[3] = s3 + d3;
+    v[7] = s0 - d0, v[6] = s1 - d1, v[5] = s2 - d2, v[4] = s3 - d3;
+}
+
+// One patch in registers, as strips of whole columns.
+template <class T> struct Patch {
+    static constexpr int width = Vec<T>::width, strips = SIDE / width;
+    Vec<T> strip[strips][SIDE];
+
+    template <class Body> TFD_INLINE void each_vector(Body body) {
+        for (int s = 0; s < strips; ++s)
+            unrolled<SIDE>([&](int row) { body(strip[s][row], row, s * width); });
+    }
+
+    // Applies `line` down the columns, transposes, and applies it again.
+    template <class Line> TFD_INLINE void transform(Line line) {
+        for (int s = 0; s < strips; ++s) line(strip[s]);
+        for (int s = 0; s < strips; ++s)
+            for (int t = 0; t < strips; ++t) transpose(strip[s] + t * width);
+        for (int s = 0; s < strips; ++s)
+            for (int t = 0; t < s; ++t)
+                for (int i = 0; i < width; ++i)
+                    std::swap(strip[s][t * width + i], strip[t][s * width + i]);
+        for (int s = 0; s < strips; ++s) line(strip[s]);
+    }
+};
+
+// The Haar transform of N vectors. Each level is its own inverse.
+template <int N, bool Inverse, class T> TFD_INLINE void haar(Vec<T>* v) {
+    if constexpr (N > 1) {
+        if constexpr (!Inverse) haar<N / 2, false>(v), haar<N / 2, false>(v + N / 2);
+        const Vec<T> scale = T(ROOT_HALF), a = v[0], b = v[N / 2];
+        v[0] = scale * (a + b), v[N / 2] = scale * (a - b);
+        if constexpr (Inverse) haar<N / 2, true>(v), haar<N / 2, true>(v + N / 2);
+    }
+}
+
+// A group of K patches. Its coefficients have the axes (Haar, column frequency, row frequency).
+template <class T, int K> class Group {
+    alignas(64) T values[K * AREA];
+    const std::int32_t* const corners;
+    const Index pitch;
+
+  public:
+    Group(const std::int32_t* corners, Index pitch) : corners(corners), pitch(pitch) {}
+
+    template <class Pixel> TFD_FLATTEN void gather(const Pixel* picture) {
+        for (int k = 0; k < K; ++k) {
+            const Pixel* source = picture + corners[k];
+            Patch<T> patch;
+            patch.each_vector(
+                [&](Vec<T>& v, int row, int x) { v = At<T, true>{row * pitch + x}(source); });
+            patch.transform([](Vec<T>* v) { dct(v); });
+            patch.each_vector(
+                [&](Vec<T>& v, int row, int x) { v.store(values + k * AREA + row * SIDE + x); });
+        }
+    }
+
+    // Replaces each vector c of coefficients by body(at, c).
+    template <class Body> TFD_INLINE void map(Body body) {
+        for (int i = 0; i < AREA; i += Vec<T>::width) {
+            Vec<T> v[K];
+            unrolled<K>([&](int k) { v[k] = Vec<T>::load(values + k * AREA + i); });
+            haar<K, false>(v);
+            unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
+            haar<K, true>(v);
+            unrolled<K>([&](int k) { v[k].store(values + k * AREA + i); });
+        }
+    }
+
+    // Adds `factor` times the patches to the picture.
+    template <class Pixel> TFD_FLATTEN void scatter(Pixel* picture, T factor) const {
+        for (int k = 0; k < K; ++k) {
+            Patch<T> patch;
+            patch.each_vector([&](Vec<T>& v, int row, int x) {
+                v = Vec<T>::load(values + k * AREA + row * SIDE + x);
+            });
+            patch.transform([](Vec<T>* v) { inverse_dct(v); });
+            Pixel* const corner = picture + corners[k];
+            const Index stride = pitch;
+            patch.each_vector([&](Vec<T>& v, int row, int x) {
+                add(corner + row * stride + x, Vec<T>(factor) * v);
+            });
+        }
+    }
+
+  private:
+    static TFD_INLINE void add(T* target, Vec<T> v) { (Vec<T>::load(target) + v).store(target); }
+
+    template <class Wider> static TFD_INLINE void add(Wider* target, Vec<T> v) {
+        T lanes[Vec<T>::width];
+        v.store(lanes);
+        for (int i = 0; i < Vec<T>::width; i += Vec<Wider>::width)
+            (Vec<Wider>::load(target + i) + widen(lanes + i)).store(target + i);
+    }
+};
+
+}  // namespace tfd::patches

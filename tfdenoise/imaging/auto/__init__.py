@@ -1,0 +1,1 @@
+"""Choosing the model and its strength from the picture."""

@@ -1,0 +1,74 @@
+"""Patches of a sample in the DCT basis, from which the noise and the channel mix are read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tfdenoise.imaging.auto.fill import filled
+from tfdenoise.problem.patches import AREA, SIDE, patch_dct
+from tfdenoise.problem.solution import Array
+
+# More patches than this, for each of up to three channels, no longer improve the result.
+MOST_BLOCKS = 6000
+FEWEST_BLOCKS = 600
+# The share of neighbouring pixels that are equal. Above the first, a patch has no noise to measure:
+# noise that was enlarged twofold by repetition gives 4/7. Above the second, a patch with contrast
+# was drawn: noise that is clipped half of the time gives 1/4.
+STILL_SHARE, DRAWN_SHARE = 0.6, 0.36
+# That contrast, as an RMS share of the range of the values.
+DRAWN_CONTRAST = 0.04
+# BLAS multiplies this many patches on one thread. Its own threads would keep spinning afterwards.
+BATCH = 60
+
+
+class Blocks(NamedTuple):
+    """The coefficients, with the axes (channel, patch, frequency), and which may hold noise."""
+
+    coefficients: Array
+    measurable: Array
+
+
+def cut_blocks(values: Array, missing: Array | None) -> Blocks:
+    """Take patches from crops with the axes (channels, crops, rows, columns) and a range of 1."""
+    channels, crops, rows, columns = values.shape
+    places = crops * (rows - SIDE + 1) * (columns - SIDE + 1)
+    if missing is not None:
+        places = round(places * (1 - missing.mean()))
+    wanted = max(MOST_BLOCKS * min(3 / channels, 1), FEWEST_BLOCKS)
+    # An odd step meets a JPEG's own blocks at every offset.
+    step = max(math.ceil(math.sqrt(places / wanted)), 2) | 1
+
+    def patches(array: Array) -> Array:
+        windows = sliding_window_view(array, (SIDE, SIDE), axis=(-2, -1))
+        return windows[:, :, ::step, ::step].reshape(channels, -1, AREA)
+
+    pixels = patches(filled(values, missing))
+    if missing is not None:
+        pixels = pixels[:, _most_complete(patches(missing).sum(axis=2))]
+    coefficients = np.empty_like(pixels)
+    basis = patch_dct().T.astype(pixels.dtype)
+    for first in range(0, pixels.shape[1], BATCH):
+        coefficients[:, first : first + BATCH] = pixels[:, first : first + BATCH] @ basis
+    return Blocks(coefficients, _measurable(pixels, coefficients))
+
+
+def _most_complete(holes: Array) -> Array:
+    """The patches without holes, or if those are rare, the quarter with the fewest."""
+    worst = holes[(holes < AREA).any(axis=1)].max(axis=0, initial=0)
+    some = worst[worst < AREA]
+    return worst <= (np.quantile(some, 0.25) if some.size else AREA)
+
+
+def _measurable(pixels: Array, coefficients: Array) -> Array:
+    """Leave out what was clipped or drawn, and all of a channel that is mostly a drawing."""
+    beside = (pixels[..., 1:] == pixels[..., :-1]) & (np.arange(1, AREA) % SIDE > 0)
+    below = pixels[..., SIDE:] == pixels[..., :-SIDE]
+    equal = beside.sum(axis=2, dtype=np.uint8) + below.sum(axis=2, dtype=np.uint8)
+    share = equal / (2 * (AREA - SIDE))
+    detail = coefficients[..., 1:]
+    contrast = np.sqrt(np.einsum("cnf,cnf->cn", detail, detail) / AREA)
+    drawn = (share > DRAWN_SHARE) & (contrast > DRAWN_CONTRAST)
+    measurable = (share <= STILL_SHARE) & ~drawn
+    return measurable & (measurable.sum(axis=1) > drawn.sum(axis=1))[:, np.newaxis]

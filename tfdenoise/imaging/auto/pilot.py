@@ -1,0 +1,33 @@
+"""A first estimate in closed form, from which the convex problem takes its rows and weights."""
+
+import numpy as np
+
+from tfdenoise._kernels import compiled
+from tfdenoise.problem.patches import Groups
+from tfdenoise.problem.solution import Array
+
+# The compiled loop is made for groups of this many patches.
+PILOT_GROUP = 16
+
+
+def pilot_estimate(y: Array, groups: Groups, limits: Array, gains: Array, threads: int) -> Array:
+    """Drop each coefficient up to its frequency's limit times its group's gain, and average.
+
+    A group counts in inverse proportion to the coefficients that it keeps, and so to its noise.
+    Its mean is always kept. The sums are in float64, so that their order, which differs between a
+    tile and the whole picture, does not show.
+    """
+    limits = np.tile(limits.astype(np.float32), (PILOT_GROUP, 1))
+    limits[0, 0] = -1
+    gains = np.maximum(gains, 1e-6).astype(np.float32)  # Above 0, so that the −1 stays below.
+    sums, trust = np.zeros(y.shape), np.empty(len(gains), np.float32)
+    if compiled():
+        compiled().patch_shrink(groups.layout(threads), y, limits, gains, sums, trust)
+    else:
+        for chunk in groups.chunks:
+            coefficients = groups.analyse(y, chunk)
+            kept = np.abs(coefficients) > gains[chunk, None, None] * limits
+            trust[chunk] = 1 / kept.sum(axis=(1, 2))
+            groups.synthesise(coefficients * kept * trust[chunk, None, None], chunk, sums)
+    sums /= groups.cover(trust)
+    return sums.astype(y.dtype, copy=False)
