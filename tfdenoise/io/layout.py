@@ -87,7 +87,11 @@ class Layout:
 
     def squeezed(self) -> "Layout":
         """Without the axes of length 1, other than rows and columns."""
-        kept = [(a, n) for a, n in zip(self.axes, self.shape, strict=True) if n > 1 or a in "YX"]
+        axes = list(self.axes)
+        for group, rivals in ((self._groups[1], "ZQI"), (self._groups[4], "SC")):
+            if group and self.shape[group[0]] == 1:  # No other axis may take over its part.
+                axes = ["T" if axis in rivals else axis for axis in axes]
+        kept = [(a, n) for a, n in zip(axes, self.shape, strict=True) if n > 1 or a in "YX"]
         return Layout("".join(axis for axis, _ in kept), tuple(size for _, size in kept))
 
     def to_stack(self, array: Array) -> Array:

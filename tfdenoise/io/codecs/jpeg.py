@@ -18,8 +18,7 @@ from tfdenoise.problem.solution import Array
 START, END, SCAN, COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 APP0, APP1, APP2, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEE, 0xEF
 FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-SEQUENTIAL_FRAMES, PROGRESSIVE_FRAME, LOSSLESS_FRAME = (0xC0, 0xC1), 0xC2, 0xC3
-HUFFMAN_FRAMES = (*SEQUENTIAL_FRAMES, PROGRESSIVE_FRAME, LOSSLESS_FRAME)
+HUFFMAN_FRAMES, LOSSLESS_FRAME = range(0xC0, 0xC4), 0xC3
 FIRST_RESTART, RESTART = 0xD0, re.compile(rb"\xff[\xd0-\xd7]")
 FILLER = bytes(range(1, 255))
 # Within a scan, 0xFF is followed by a stuffed zero, a restart marker or more padding.
@@ -68,7 +67,7 @@ def read(source: Source) -> list[Series]:
     if not frame or count not in COLOURS:
         raise FileError("damaged or unsupported JPEG data: no grey, colour or CMYK frame")
     samples = imagecodecs.jpeg8_decode(jpeg).reshape(1, 1, height, width, count)
-    _check_scan(jpeg, samples, frame.marker, bits)
+    _check_scan(jpeg, samples, frame.marker)
     full_scale = 2**bits - 1
     if COLOURS[count] is Colour.CMYK:
         np.subtract(full_scale, samples, out=samples)  # Stored as Adobe does: 0 is full ink.
@@ -100,29 +99,21 @@ def _segments(jpeg: bytes) -> Iterator[_Segment]:
     raise cut_short()
 
 
-def _check_scan(jpeg: bytes, samples: Array, frame_marker: int, bits: int) -> None:
+def _check_scan(jpeg: bytes, samples: Array, frame_marker: int) -> None:
     """Refuse a scan that ends early before a proper end marker, as repair tools leave them.
 
     libjpeg fills the rest with grey, and only warns. But it reads nothing behind a whole scan, so
     what is put there changes the picture only if data was missing.
     """
-    end = [segment for segment in _segments(jpeg) if segment.marker == SCAN][-1].end
-    restarts = [marker[1] for marker in RESTART.findall(jpeg, end, _scan_end(jpeg, end))]
+    start = [segment for segment in _segments(jpeg) if segment.marker == SCAN][-1].end
+    end = next(NEXT_MARKER.finditer(jpeg, start)).start()
+    restarts = [marker[1] for marker in RESTART.findall(jpeg, start, end)]
     if any(marker != FIRST_RESTART + index % 8 for index, marker in enumerate(restarts)):
         raise FileError("damaged JPEG data: a part of the picture is missing")
-    corner = samples[0, 0, -1, -1].astype(int)
-    if frame_marker in SEQUENTIAL_FRAMES and abs(corner[:3] - 2 ** (bits - 1)).max() > 1:
-        return
     if frame_marker in HUFFMAN_FRAMES:
-        end = _scan_end(jpeg, end)
-        padded = imagecodecs.jpeg8_decode(jpeg[:end] + FILLER + jpeg[end:])
+        padded = imagecodecs.jpeg8_decode(jpeg[:end].rstrip(b"\xff") + FILLER + jpeg[end:])
         if not np.array_equal(padded.ravel(), samples.ravel()):
             raise FileError("damaged JPEG data: it ends before the picture does")
-
-
-def _scan_end(jpeg: bytes, start: int) -> int:
-    match = NEXT_MARKER.search(jpeg, start)
-    return match.start() if match else len(jpeg)
 
 
 def _metadata(segments: list[_Segment]) -> Metadata:

@@ -3,6 +3,7 @@
 import numpy as np
 from PIL import Image
 
+from tfdenoise.io.codecs.interface import cut_short
 from tfdenoise.problem.solution import Array
 
 # The codecs check each header against the user's own limit instead.
@@ -15,6 +16,12 @@ def read_frames(image: Image.Image, count: int, mode: str) -> tuple[Array, tuple
     durations = []
     for index, frame in enumerate(frames):
         image.seek(index)
+        try:
+            image.load()
+        except (OSError, ValueError) as error:
+            if "truncated" in str(error) or "not enough" in str(error):
+                raise cut_short() from error
+            raise
         shown = image if image.mode == mode else image.convert(mode)
         # A frame may reach beyond the screen, where viewers do not show it.
         frame[:] = np.atleast_3d(np.asarray(shown))[: frame.shape[0], : frame.shape[1]]

@@ -153,7 +153,7 @@ def _encode(frame: Array) -> list[Chunk]:
     """The header and the data chunks.
 
     Paeth's filter with run lengths alone compresses photographs as well as zlib's default search
-    over adaptive filters does, in a fraction of the time (benchmarks/png_encoding.py).
+    over adaptive filters does, in a fraction of the time.
     """
     png = imagecodecs.png_encode(
         frame[..., 0] if frame.shape[2] == 1 else frame,

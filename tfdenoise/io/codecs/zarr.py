@@ -5,6 +5,7 @@ they are, with new chunks in the arrays that hold pictures.
 """
 
 import math
+import re
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ METADATA_FILES = (*ZARR_MARKERS, ".zattrs", ".zmetadata")
 AXES = {"t": "T", "time": "T", "z": "Z", "y": "Y", "lat": "Y", "x": "X", "lon": "X", "s": "S"}
 AXES |= dict.fromkeys(("c", "channel", "band"), "C")
 OME_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+CHUNK_KEY = re.compile(r"c?[\d./]+")
 CHUNK_SIDE = 512
 
 
@@ -52,12 +54,26 @@ def read(source: Source) -> list[Series]:
         source.admit(*array.shape)
         source.admit(*array.chunks, padding=True)
     source.admit(sum(array.size for array in arrays))
+    for image, array in zip(images, arrays, strict=True):
+        _check_blosc(array, store / image.levels[0])
     stream = source.stream_path(sum(array.nbytes for array in arrays)) is not None
     return [_series(source, *pair, stream) for pair in zip(images, arrays, strict=True)]
 
 
 def _open(store: Path, path: str, mode: Any) -> Any:
     return zarr.open_array(store, path=path, mode=mode)
+
+
+def _check_blosc(array: Any, folder: Path) -> None:
+    """Blosc trusts the length in its header, and would take what lies behind a cut chunk."""
+    if array.shards or not any("Blosc" in type(last).__name__ for last in array.compressors[-1:]):
+        return
+    for path in folder.rglob("*"):
+        if CHUNK_KEY.fullmatch(name := path.relative_to(folder).as_posix()) and path.is_file():
+            with path.open("rb") as file:
+                header = file.read(16)
+            if path.stat().st_size < max(int.from_bytes(header[12:], "little"), 16):
+                raise FileError(f"the chunk {name} is cut short; copy or download the store again")
 
 
 def _ome_images(store: Path, node: Any) -> Iterator[_Image]:

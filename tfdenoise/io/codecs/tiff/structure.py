@@ -225,8 +225,6 @@ def _stored(layout: Layout, page_shape: tuple[int, ...]) -> Layout | None:
         else:
             return None
     axes = "".join(axis for axis, _ in left) + letters
-    if "Y" not in axes or "X" not in axes:
-        return None
     return Layout(axes, (*(size for _, size in left), *page_shape))
 
 
