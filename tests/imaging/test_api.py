@@ -22,7 +22,7 @@ def levels(shape=(21, 25), seed=0):
     "dtype", ["u1", "u2", ">u2", "u4", "u8", "i2", ">i4", "i8", "f2", "f4", ">f4", "f8", "g"]
 )
 def test_the_dtype_is_kept_and_integers_are_rounded(dtype):
-    model = dict(order=1, lam=0.1, data_range=255, tol=1e-7)
+    model = {"order": 1, "lam": 0.1, "data_range": 255, "tol": 1e-7}
     result = denoise(levels().astype(dtype), **model)
     assert result.dtype == np.dtype(dtype)
     assert np.abs(result.astype(float) - denoise(levels(), **model)).max() < 0.53
@@ -30,7 +30,7 @@ def test_the_dtype_is_kept_and_integers_are_rounded(dtype):
 
 @pytest.mark.parametrize("order", range(4))
 def test_8_and_16_bits_and_signed_look_the_same(order):
-    model = dict(order=order, lam=0.1, tol=1e-5)
+    model = {"order": order, "lam": 0.1, "tol": 1e-5}
     eight = denoise(levels().astype(np.uint8), **model)
     sixteen = denoise((257 * levels()).astype(np.uint16), **model)
     signed = denoise((levels() - 128).astype(np.int8), **model)

@@ -44,7 +44,7 @@ def photograph(shape=(300, 340)):
 @pytest.mark.parametrize("order", range(4))
 @pytest.mark.parametrize(("operator", "norm"), [("graph", 1), ("axis", 1), ("graph", 2)])
 def test_tiles_leave_no_seams(order, operator, norm):
-    model = dict(order=order, lam=0.2, operator=operator, norm=norm)
+    model = {"order": order, "lam": 0.2, "operator": operator, "norm": norm}
     whole = denoise(photograph(), **model)
     tiled = denoise_with_history(photograph(), max_memory=6_000_000, **model)
     assert tiled.converged
@@ -56,7 +56,7 @@ def test_tiles_leave_no_seams(order, operator, norm):
 @pytest.mark.parametrize(("operator", "norm"), [("graph", 1), ("axis", 2)])
 def test_the_gap_is_that_of_the_whole_picture(order, operator, norm):
     y = scene((181, 197))
-    model = dict(order=order, lam=1.0, operator=operator, norm=norm)
+    model = {"order": order, "lam": 1.0, "operator": operator, "norm": norm}
     tiled = denoise_with_history(y, max_memory=1_000_000, **model)
     exact = denoise_with_history(y, tol=1e-4, **model)
     problem = grid_problem(y, order=order, lam=1.0, kind=operator, norm=norm)
@@ -79,7 +79,7 @@ def test_further_rounds_reach_a_tight_tolerance(order):
 @pytest.mark.parametrize("order", range(4))
 def test_a_volume_is_tiled_along_every_axis(order):
     y = scene((56, 58, 61))
-    model = dict(order=order, lam=0.02, spacing=(2, 1, 1))
+    model = {"order": order, "lam": 0.02, "spacing": (2, 1, 1)}
     tiled = denoise_with_history(y, max_memory=4_000_000, **model)
     assert tiled.converged
     assert 255 * rms(tiled.beta, denoise(y, **model)) <= 0.5
@@ -89,7 +89,7 @@ def test_missing_pixels_across_seams_and_whole_missing_tiles():
     y = np.stack([scene((200, 210), seed=seed) for seed in range(2)], axis=-1)
     y[:165, :170, 0] = np.nan
     y[::17, ::13, 1] = np.inf
-    model = dict(order=2, lam=0.1, channel_axis=-1)
+    model = {"order": 2, "lam": 0.1, "channel_axis": -1}
     tiled = denoise_with_history(y, max_memory=2_000_000, **model)
     known = np.isfinite(y)
     assert tiled.converged

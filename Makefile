@@ -1,0 +1,47 @@
+# Every target sets up the environment that it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
+BENCHMARKS ?= peers sparse scaling convergence quality folder cluster inner_loops large
+
+.PHONY: demo test lint bench reproduce pictures clean
+
+demo: $(VENV)/installed
+	mkdir -p out
+	$(BIN)/tfdenoise sample_images/astronaut_noisy.png out/astronaut.png \
+		--reference sample_images/astronaut.png --report out/astronaut.html
+	$(BIN)/tfdenoise sample_images/camera_noisy.png out/camera.png --order 2 --lam 0.2
+	$(BIN)/tfdenoise plot out/camera.png.log.csv out/convergence.png
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+reproduce: $(VENV)/installed
+	$(BIN)/tfdenoise reproduce --out-dir out/reproduce
+
+pictures: $(VENV)/installed
+	$(BIN)/python sample_images/make.py
+	$(BIN)/python docs/images/make.py
+
+clean:
+	rm -rf $(VENV) build dist out *.egg-info tfdenoise/_kernels/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $(VENV)/installed $@
