@@ -1,6 +1,9 @@
 """What the benchmarks share: the test picture, timing and tables."""
 
 import platform
+import subprocess
+import sys
+import sysconfig
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -51,3 +54,31 @@ def machine() -> str:
         f"{names[0] if names else platform.machine()}, {usable_cores()} cores, "
         f"Python {platform.python_version()}, {backend()} kernels"
     )
+
+
+def as_bytes(picture: NDArray[np.floating]) -> NDArray[np.uint8]:
+    return (255 * picture).round().clip(0, 255).astype(np.uint8)
+
+
+def command(*arguments: object) -> list[str]:
+    """The installed `tfdenoise` of this environment, with arguments."""
+    return [str(Path(sysconfig.get_path("scripts")) / "tfdenoise"), *map(str, arguments)]
+
+
+# A child starts with its parent's peak on record, so the parent must be a small process.
+_SMALL_PARENT = """
+import resource, subprocess, sys
+if cap := int(sys.argv[1]):
+    resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+subprocess.run(sys.argv[2:], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def peak_memory(arguments: Sequence[str], cap: int = 0) -> tuple[int, str]:
+    """A command's peak resident bytes, and its stdout. The system refuses it more than `cap`."""
+    parent = [sys.executable, "-c", _SMALL_PARENT, str(cap), *arguments]
+    printed = subprocess.run(parent, check=True, stdout=subprocess.PIPE, text=True).stdout
+    output, _, peak = printed.rstrip().rpartition("\n")
+    return int(peak), output
