@@ -50,6 +50,13 @@ class Move(NamedTuple):
     gain: float
 
 
+class Hint(NamedTuple):
+    """A β near to the minimiser, and a ρ with which the spectral solver does well from there."""
+
+    beta: Array
+    rho: float
+
+
 class Certifiable(Protocol):
     """What the driver needs of a problem."""
 
@@ -76,6 +83,7 @@ class Problem:
     """
 
     convexity = 1.0
+    hint: Hint | None = None
 
     def __init__(self, y: Array, operator: Operator, penalty: Penalty) -> None:
         self.y = y

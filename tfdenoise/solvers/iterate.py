@@ -49,10 +49,14 @@ Method = Callable[[Iterate], Iterator[Iterate]]
 
 
 def cold_start(problem: Problem) -> Iterate:
-    """u = 0, and so β = y."""
+    """u = 0, and so β = y. With a hint, the spectral solver starts, and from there."""
     beta = _aligned_zeros(problem.y.shape, problem.dtype)
+    dual = _aligned_zeros(problem.operator.dual_shape, problem.dtype)
+    if problem.hint:
+        beta[...] = problem.hint.beta
+        return Iterate(beta, dual, "spectral", problem.hint.rho)
     beta[...] = problem.y
-    return Iterate(beta, _aligned_zeros(problem.operator.dual_shape, problem.dtype))
+    return Iterate(beta, dual)
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: type[np.floating]) -> Array:
