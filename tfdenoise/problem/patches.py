@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfdenoise._kernels import compiled
+from tfdenoise.problem.ellipsoids import EllipsoidPenalty
 from tfdenoise.problem.operators import Operator, Sparse
-from tfdenoise.problem.penalty import Penalty
 from tfdenoise.problem.problem import Certificate, Move, Problem, dot
 from tfdenoise.problem.solution import Array
 
@@ -111,7 +111,8 @@ class Groups:
 class PatchOperator(Operator):
     """For each group, its scale times the orthonormal transform of its patches.
 
-    That makes DᵀD diagonal, so the spectral solver's linear system is a division.
+    That makes DᵀD diagonal, so the spectral solver's linear system is a division. Unlike on a grid,
+    the first axis of Dβ runs over the groups, which keeps each group's rows together in memory.
     """
 
     split_cost = 1.0
@@ -120,7 +121,7 @@ class PatchOperator(Operator):
         self.groups = groups
         self.scales = scales.astype(np.float32)
         self.shape = groups.shape
-        self.dual_shape = (1, *groups.corners.shape, AREA)
+        self.dual_shape = (*groups.corners.shape, AREA)
         self.diagonal = groups.cover(self.scales.astype(np.float64) ** 2)
         self.layout = (groups.layout(threads), self.scales)
 
@@ -131,7 +132,7 @@ class PatchOperator(Operator):
 
         pixels = np.add.outer(self.groups.corners, self.groups.offsets).ravel()
         pick = sparse.eye_array(math.prod(self.shape), format="csr")[pixels]
-        transform = sparse.csr_array(np.kron(haar(self.dual_shape[2]), patch_dct()))
+        transform = sparse.csr_array(np.kron(haar(self.dual_shape[1]), patch_dct()))
         return sparse.kron(sparse.diags_array(self.scales), transform, format="csr") @ pick
 
     @cached_property
@@ -144,13 +145,13 @@ class PatchOperator(Operator):
             compiled().patch_apply(*self.layout, np.ascontiguousarray(beta), out)
             return out
         for chunk in self.groups.chunks:
-            out[0, chunk] = self.groups.analyse(beta, chunk) * self.scales[chunk, None, None]
+            out[chunk] = self.groups.analyse(beta, chunk) * self.scales[chunk, None, None]
         return out
 
     def adjoint(self, dual: Array) -> Array:
         out = np.zeros(self.shape)
         for chunk in self.groups.chunks:
-            self.groups.synthesise(dual[0, chunk] * self.scales[chunk, None, None], chunk, out)
+            self.groups.synthesise(dual[chunk] * self.scales[chunk, None, None], chunk, out)
         return out
 
     def solve_shifted(self, rho: float, rhs: Array) -> Array:
@@ -158,17 +159,17 @@ class PatchOperator(Operator):
 
 
 class PatchProblem(Problem):
-    """½‖y − β‖² + Σ w_j |D_j β|, with one float32 weight for each row."""
+    """½‖y − β‖² + Σ ‖w_j ∘ D_j β‖₂ over the groups j, with a float32 weight for each row."""
 
     operator: PatchOperator
 
     def __init__(self, y: Array, operator: PatchOperator, weights: Array) -> None:
-        super().__init__(y, operator, Penalty(1.0, 1, weights))
+        super().__init__(y, operator, EllipsoidPenalty(1.0, 2, weights))
 
     def at_rows(self, field: Array) -> Array:
         groups = self.operator.groups
         centres = groups.corners[:, 0] + (SIDE // 2) * (groups.shape[-1] + 1)
-        return field.ravel()[centres].reshape(1, -1, 1, 1)
+        return field.ravel()[centres].reshape(-1, 1, 1)
 
 
 class FusedPatchProblem(PatchProblem):
@@ -176,7 +177,9 @@ class FusedPatchProblem(PatchProblem):
 
     def __init__(self, y: Array, operator: PatchOperator, weights: Array) -> None:
         super().__init__(y, operator, weights)
-        self._arguments = (*operator.layout, weights)
+        self._weights = weights
+        multipliers = np.zeros(len(operator.scales))
+        self._arguments = (*operator.layout, weights, multipliers)
         self._arrays: list[Array] = []
 
     @property
@@ -216,7 +219,7 @@ class FusedPatchProblem(PatchProblem):
         return Certificate(objective, dot(unexplained, unexplained) / 2, slack)
 
     def penalty_within(self, beta: Array, window: Array) -> float:
-        return self._weigh(beta, self._arguments[-1], window)[0]  # Any dual point will do.
+        return self._weigh(beta, self._weights, window)[0]  # Any dual point will do.
 
     def explained_by(self, dual: Array, window: Array) -> Array:
         return self._weigh(self.y, dual, window)[2]

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <vector>
 
+#include "patches_ellipsoid.hpp"
 #include "patches_match.hpp"
 #include "team.hpp"
 
@@ -13,7 +14,7 @@ namespace tfd {
 namespace patches {
 namespace {
 
-constexpr int PROBLEM_PATCHES = 8, PILOT_PATCHES = 16;
+constexpr int PROBLEM_PATCHES = 8, PILOT_PATCHES = 16, ROWS = PROBLEM_PATCHES * AREA;
 using Sums = std::array<double, 2>;
 
 // Runs task(0) to task(count − 1), on at most `threads` threads.
@@ -80,21 +81,33 @@ template <int K> class Groups {
     }
 };
 
-// The arguments that every sweep of a problem starts with.
+// The arguments that every sweep of a problem starts with. The multipliers are those of each
+// group's last projection, from which the next one starts.
 struct Frame : Groups<PROBLEM_PATCHES> {
-    const Buffer scale_buffer, weight_buffer;
+    const Buffer scale_buffer, weight_buffer, multiplier_buffer;
     const float *const scales, *const weights;
+    double* const multipliers;
 
-    Frame(PyObject* layout, PyObject* scale_array, PyObject* weight_array)
+    Frame(PyObject* layout, PyObject** arrays)
         : Groups(layout),
-          scale_buffer(scale_array, Buffer::read),
-          weight_buffer(weight_array, Buffer::read),
+          scale_buffer(arrays[0], Buffer::read),
+          weight_buffer(arrays[1], Buffer::read),
+          multiplier_buffer(arrays[2], Buffer::write),
           scales(scale_buffer.as<float>(count)),
-          weights(weight_buffer.as<float>(rows)) {}
+          weights(weight_buffer.as<float>(rows)),
+          multipliers(multiplier_buffer.as<double>(count)) {}
+
+    // How far ahead the next group's rows are, if there is one.
+    Index ahead(Index g) const { return g + 1 < count ? ROWS : 0; }
 };
 
-template <class T> TFD_INLINE Vec<T> clip(Vec<T> value, Vec<T> radius) {
-    return min(max(value, Vec<T>(T(0)) - radius), radius);
+// Asking for the next group's rows while this one is transformed saves a third of a sweep.
+TFD_INLINE void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+#elif defined(TFD_X86)
+    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
 }
 
 PyObject* call_match(PyObject* arguments) {
@@ -144,11 +157,12 @@ PyObject* call_shrink(PyObject* arguments) {
             const Vec<T> level = T(gain[g]), one = T(1);
             Vec<T> kept = T(0);
             group.gather(picture);
-            group.map([&](auto at, Vec<T> c) {
+            group.forward([&](auto at, Vec<T> c) {
                 const Vec<T> excess = abs(c) - level * at(limit);
                 kept += where_positive(excess, one);
                 return where_positive(excess, c);
             });
+            group.backward([](auto, Vec<T> c) { return c; });
             trust[g] = float(1 / total(kept));
             group.scatter(sum, T(trust[g]));
         });
@@ -170,7 +184,7 @@ PyObject* call_apply(PyObject* arguments) {
         groups.sweep<T>([=](auto& group, Index g, Index row, Sums&) {
             const Vec<T> factor = T(scale[g]);
             group.gather(picture);
-            group.map([&](auto at, Vec<T> c) { return at.put(result + row, factor * c), c; });
+            group.forward([&](auto at, Vec<T> c) { return at.put(result + row, factor * c), c; });
         });
     });
     Py_RETURN_NONE;
@@ -178,27 +192,31 @@ PyObject* call_apply(PyObject* arguments) {
 
 // u ← Π(u + step·Dβ). Adds Dᵀs to `shift` for the change s, and returns ‖s‖² and ⟨s, Dβ⟩.
 PyObject* call_ascend(PyObject* arguments) {
-    PyObject *layout, *arrays[5];
+    PyObject *layout, *arrays[6];
     double step;
-    parse(arguments, "OOOOOOd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
-          &step);
-    const Frame on(layout, arrays[0], arrays[1]);
-    const Buffer beta(arrays[2], Buffer::read), dual(arrays[3], Buffer::write);
-    const Buffer shift(arrays[4], Buffer::write);
+    parse(arguments, "OOOOOOOd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
+          arrays + 5, &step);
+    const Frame on(layout, arrays);
+    const Buffer beta(arrays[3], Buffer::read), dual(arrays[4], Buffer::write);
+    const Buffer shift(arrays[5], Buffer::write);
     const Sums move = beta.dispatch([&](auto zero) {
         using T = decltype(zero);
         const T* picture = beta.as<T>(on.pixels);
         T *const duals = dual.as<T>(on.rows), *const target = shift.as<T>(on.pixels);
         return on.sweep<T>([&](auto& group, Index g, Index row, Sums& sums) {
             const Vec<T> scale = T(on.scales[g]), size = T(step);
-            const float* const radius = on.weights + row;
             T* const u = duals + row;
-            Vec<T> length = T(0), rise = T(0);
+            alignas(64) T moved[ROWS];
+            Projection<T, ROWS> projection;
             group.gather(picture);
-            group.map([&](auto at, Vec<T> c) {
-                const Vec<T> gradient = scale * c, before = at(u);
-                const Vec<T> after = clip(before + size * gradient, at(radius));
-                const Vec<T> change = after - before;
+            group.forward([&](auto at, Vec<T> c) {
+                at.put(moved, at(u) + size * scale * c);
+                return scale * c;
+            });
+            const Vec<T> factor = projection.of(moved, on.weights + row, on.multipliers[g]);
+            Vec<T> length = T(0), rise = T(0);
+            group.backward([&](auto at, Vec<T> gradient) {
+                const Vec<T> after = factor * at(projection.u), change = after - at(u);
                 at.put(u, after);
                 length += change * change, rise += change * gradient;
                 return change;
@@ -212,14 +230,14 @@ PyObject* call_ascend(PyObject* arguments) {
 
 // The ADMM iteration of `Problem.split`. `work` is 0 on entry and again on return.
 PyObject* call_split(PyObject* arguments) {
-    PyObject *layout, *arrays[7];
+    PyObject *layout, *arrays[8];
     double rho, keep, push;
-    parse(arguments, "OOOOOOOOddd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
-          arrays + 5, arrays + 6, &rho, &keep, &push);
-    const Frame on(layout, arrays[0], arrays[1]);
-    const Buffer data(arrays[2], Buffer::read), diagonal(arrays[3], Buffer::read);
-    const Buffer beta(arrays[4], Buffer::write), state(arrays[5], Buffer::write);
-    const Buffer work(arrays[6], Buffer::write);
+    parse(arguments, "OOOOOOOOOddd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3,
+          arrays + 4, arrays + 5, arrays + 6, arrays + 7, &rho, &keep, &push);
+    const Frame on(layout, arrays);
+    const Buffer data(arrays[3], Buffer::read), diagonal(arrays[4], Buffer::read);
+    const Buffer beta(arrays[5], Buffer::write), state(arrays[6], Buffer::write);
+    const Buffer work(arrays[7], Buffer::write);
     beta.dispatch([&](auto zero) {
         using T = decltype(zero);
         T *const picture = beta.as<T>(on.pixels), *const states = state.as<T>(on.rows);
@@ -230,12 +248,20 @@ PyObject* call_split(PyObject* arguments) {
             const Vec<T> kept = T(keep), pushed = T(push * scale), tied = T(rho * scale);
             const float* const weights = on.weights + row;
             T* const own = states + row;
+            const Index ahead = on.ahead(g);
+            Projection<T, ROWS> projection;
+            const Vec<T> held = T(1 - keep) * projection.of(own, weights, on.multipliers[g]);
             group.gather(picture);
-            group.map([&](auto at, Vec<T> c) {
-                const Vec<T> radius = at(weights), before = at(own), u = clip(before, radius);
-                const Vec<T> after = u + kept * (before - u) + pushed * c;
+            group.forward([&](auto at, Vec<T> c) {
+                const Vec<T> after = held * at(projection.u) + kept * at(own) + pushed * c;
                 at.put(own, after);
-                return Vec<T>(T(2)) * clip(after, radius) - after + tied * c;
+                prefetch(own + ahead + at.offset);
+                return tied * c - after;
+            });
+            const Vec<T> twice = 2 * projection.of(own, weights, on.multipliers[g]);
+            group.backward([&](auto at, Vec<T> rest) {
+                prefetch(weights + ahead + at.offset);
+                return twice * at(projection.u) + rest;
             });
             group.scatter(pull, T(scale));
         });
@@ -252,30 +278,40 @@ PyObject* call_split(PyObject* arguments) {
 // In float64, with u the projection of `dual` and each group counted `shares` times: adds Dᵀu to
 // `explained`, and returns the penalty and its excess over ⟨u, Dβ⟩.
 PyObject* call_weigh(PyObject* arguments) {
-    PyObject *layout, *arrays[6];
-    parse(arguments, "OOOOOOO", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
-          arrays + 5);
-    const Frame on(layout, arrays[0], arrays[1]);
-    const Buffer beta(arrays[2], Buffer::read), dual(arrays[3], Buffer::read);
-    const Buffer shares(arrays[4], Buffer::read), explained(arrays[5], Buffer::write);
+    PyObject *layout, *arrays[7];
+    parse(arguments, "OOOOOOOO", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
+          arrays + 5, arrays + 6);
+    const Frame on(layout, arrays);
+    const Buffer beta(arrays[3], Buffer::read), dual(arrays[4], Buffer::read);
+    const Buffer shares(arrays[5], Buffer::read), explained(arrays[6], Buffer::write);
     const double *const picture = beta.as<double>(on.pixels), *counts = shares.as<double>(on.count);
     double* const target = explained.as<double>(on.pixels);
     const Sums parts = dual.dispatch([&](auto zero) {
-        const auto* const duals = dual.as<decltype(zero)>(on.rows);
+        using Stored = decltype(zero);
+        const Stored* const duals = dual.as<Stored>(on.rows);
         return on.sweep<double>([&](auto& group, Index g, Index row, Sums& sums) {
             const double scale = counts[g] * on.scales[g];
             if (scale == 0) return;
-            Vec<double> penalty = 0.0, slack = 0.0;
             const float* const weights = on.weights + row;
+            const Index ahead = on.ahead(g);
+            Projection<double, ROWS> projection;
+            const double factor =
+                projection.of(duals + row, weights, on.multipliers[g], NEAR_ENOUGH<Stored>);
+            Vec<double> squares = 0.0, product = 0.0;
             group.gather(picture);
-            group.map([&](auto at, Vec<double> c) {
-                const Vec<double> radius = at(weights), u = clip(at(duals + row), radius);
-                const Vec<double> term = radius * abs(c);
-                penalty += term, slack += term - u * c;
-                return u;
+            group.forward([&](auto at, Vec<double> c) {
+                const Vec<double> weighted = at(weights) * c;
+                squares += weighted * weighted, product += at(projection.u) * c;
+                prefetch(duals + row + ahead + at.offset);
+                return c;
             });
-            group.scatter(target, scale);
-            sums[0] += scale * total(penalty), sums[1] += scale * total(slack);
+            group.backward([&](auto at, Vec<double>) {
+                prefetch(weights + ahead + at.offset);
+                return at(projection.u);
+            });
+            group.scatter(target, scale * factor);
+            const double length = std::sqrt(total(squares));
+            sums[0] += scale * length, sums[1] += scale * (length - factor * total(product));
         });
     });
     return Py_BuildValue("dd", parts[0], parts[1]);

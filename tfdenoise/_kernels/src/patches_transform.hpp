@@ -105,16 +105,20 @@ template <class T, int K> class Group {
         }
     }
 
-    // Replaces each vector c of coefficients by body(at, c).
-    template <class Body> TFD_INLINE void map(Body body) {
-        for (int i = 0; i < AREA; i += Vec<T>::width) {
-            Vec<T> v[K];
-            unrolled<K>([&](int k) { v[k] = Vec<T>::load(values + k * AREA + i); });
+    // After `gather`: finishes the transform, and replaces each vector c by body(at, c).
+    template <class Body> TFD_INLINE void forward(Body body) {
+        across([&](Vec<T>* v, int i) {
             haar<K, false>(v);
             unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
+        });
+    }
+
+    // Before `scatter`: replaces each vector c by body(at, c), and starts the inverse transform.
+    template <class Body> TFD_INLINE void backward(Body body) {
+        across([&](Vec<T>* v, int i) {
+            unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
             haar<K, true>(v);
-            unrolled<K>([&](int k) { v[k].store(values + k * AREA + i); });
-        }
+        });
     }
 
     // Adds `factor` times the patches to the picture.
@@ -134,6 +138,15 @@ template <class T, int K> class Group {
     }
 
   private:
+    template <class Body> TFD_INLINE void across(Body body) {
+        for (int i = 0; i < AREA; i += Vec<T>::width) {
+            Vec<T> v[K];
+            unrolled<K>([&](int k) { v[k] = Vec<T>::load(values + k * AREA + i); });
+            body(v, i);
+            unrolled<K>([&](int k) { v[k].store(values + k * AREA + i); });
+        }
+    }
+
     static TFD_INLINE void add(T* target, Vec<T> v) { (Vec<T>::load(target) + v).store(target); }
 
     template <class Wider> static TFD_INLINE void add(Wider* target, Vec<T> v) {

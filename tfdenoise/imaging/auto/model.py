@@ -24,14 +24,16 @@ from tfdenoise.problem.patches import (
     PatchOperator,
     patch_problem,
 )
-from tfdenoise.problem.problem import Problem
+from tfdenoise.problem.problem import Hint, Problem
 from tfdenoise.problem.solution import Array
 
 PILOT_SEARCH = Search(PILOT_GROUP, step=4, radius=11)
 SEARCH = Search(GROUP, step=8, radius=7)
 THRESHOLD = 2.85
-HEAVIEST = 8.0
-KNEE = 0.04
+PRECISION = 0.25
+KNEE = 0.05
+LEAST_ROWS = 10.0
+FIRST_RHO = 10.0
 VOLUME_RADIUS, VOLUME_DEPTH = 3, 3
 EVEN_GAINS = 0.45
 WEIGHT_CHUNK = 256
@@ -95,7 +97,10 @@ class PatchModel(Model):
             if index == 0:
                 groups = match(pilot, self._searches[1], threads)
                 operator, brightness = _even_operator(groups, threads), groups.means(pilot)
-            yield patch_problem(data, operator, _weights(operator, pilot, noise, brightness))
+            problem = patch_problem(data, operator, _weights(operator, pilot, noise, brightness))
+            problem.hint = Hint(pilot, FIRST_RHO)
+            yield problem
+            del problem  # Its arrays go before the next problem's are made.
 
 
 def _searches(pages: Pages) -> tuple[Search, Search]:
@@ -127,13 +132,17 @@ def _even_operator(groups: Groups, threads: int) -> PatchOperator:
 
 def _weights(operator: PatchOperator, pilot: Array, noise: Noise, brightness: Array) -> Array:
     """The adaptive lasso: a row that is small in the pilot, against its noise, weighs much."""
-    weights = np.abs(operator.apply(pilot)).astype(np.float32, copy=False)
-    levels = (noise.gain(brightness) * operator.scales).astype(np.float32)
-    spectrum = noise.spectrum.astype(np.float32)
+    weights = np.asarray(operator.apply(pilot), np.float32)
+    levels = np.square(noise.gain(brightness) * operator.scales, dtype=np.float32)
+    spectrum = np.square(noise.spectrum, dtype=np.float32)
+    weights[:, 0, 0] = 0
     for first in range(0, len(levels), WEIGHT_CHUNK):
-        rows = weights[0, first : first + WEIGHT_CHUNK]
-        deviations = levels[first : first + WEIGHT_CHUNK, None, None] * spectrum
-        rows += KNEE * deviations + np.float32(1e-30)
-        np.divide(HEAVIEST * KNEE * deviations**2, rows, out=rows)
-    weights[0, :, 0, 0] = 0  # A group's mean is free, so the picture's brightness is kept.
+        rows = weights[first : first + WEIGHT_CHUNK]
+        variances = levels[first : first + WEIGHT_CHUNK, None, None] * spectrum
+        squares = np.square(rows)
+        np.divide(variances, squares + (KNEE**2 * variances + 1e-30), out=rows)
+        lengths = np.einsum("gkf,gkf->g", rows, squares) + LEAST_ROWS * variances.mean(axis=(1, 2))
+        rows *= PRECISION**2 * lengths[:, None, None]
+        np.sqrt(rows, out=rows)
+    weights[:, 0, 0] = 0  # A group's mean is free, so the picture's brightness is kept.
     return weights
