@@ -75,6 +75,15 @@ def test_libtiff_reads_the_predictors(dtype, byteorder, source, out, run, noise)
     same(imagecodecs.tiff_decode(out.read_bytes()), data)
 
 
+def test_a_wrong_lzw_code_is_refused(source, load):
+    clear, end = 256, 257
+    codes = [clear, 7, 7, 7, 7, clear, 389, 258, 259, 7, 7, 7, 7, 7, 7, end]
+    data = int("".join(f"{code:09b}" for code in codes), 2).to_bytes(18)
+    by_hand(source, data, {256: [4], 257: [3], 258: [8], 259: [5], 262: [1]})
+    with pytest.raises(FileError, match="damaged"):
+        load(source)
+
+
 def test_twelve_bits_stay_packed(source, out, run, load):
     by_hand(
         source, bytes.fromhex("000fff8000 123456abc0"), {256: [3], 257: [2], 258: [12], 262: [1]}

@@ -13,7 +13,8 @@ import numpy as np
 
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
-from tfdenoise.io.codecs.tiff.plan import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD, Coding
+from tfdenoise.io.codecs.tiff.plan import Coding
+from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
 from tfdenoise.io.ifd import LONG, SHORT, Dialect, Directory, pack_directory
 from tfdenoise.io.pixels import blocks, grid
 from tfdenoise.problem.solution import Array

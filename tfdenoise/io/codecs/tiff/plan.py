@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from tfdenoise.io.codecs.tiff.samples import Samples
+from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
 from tfdenoise.io.ifd import Dialect, Directory
 from tfdenoise.io.layout import Layout
 
-UNCOMPRESSED, LZW, DEFLATE, LZMA, ZSTD = 1, 5, 8, 34925, 50000
 TILE_MULTIPLE = 16
 
 

@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 import tifffile
 
 from tfdenoise.io.codecs.interface import cut_short, open_content
+from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError, decoding
+from tfdenoise.io.ifd import LONG, Dialect, Directory, pack_directory
 from tfdenoise.io.pixels import Region, extent, within
 from tfdenoise.io.raw import RawArray
 from tfdenoise.problem.solution import Array
@@ -116,8 +119,30 @@ class PageArray:
         if offset not in self._decoders:
             with open_tiff(self.content, is_lsm=False) as tiff:
                 page = page_at(tiff, offset)
-                self._decoders[offset] = page.decode, page
+                decode = _lzw_decoder(page) if page.compression == codes.LZW else page.decode
+                self._decoders[offset] = decode, page
         return self._decoders[offset]
+
+
+def _lzw_decoder(page: Any) -> Callable[..., Any]:
+    """Like `page.decode`, but through libtiff: damaged data can crash tifffile's LZW decoder."""
+    reversed_bits = page.fillorder == 2
+    page.compression = page.fillorder = 1
+    decode, bits = page.decode, page.bitspersample
+
+    def decode_lzw(data: bytes, number: int, **_: Any) -> Any:
+        depth, rows, columns, samples = decode(None, number)[2]
+        row_bits = columns * (sum(bits) if isinstance(bits, tuple) else bits * samples)
+        size = {codes.WIDTH: -(-row_bits // 8), codes.LENGTH: depth * rows, codes.BITS: 8}
+        coding = {codes.COMPRESSION: codes.LZW, codes.PHOTOMETRIC: codes.MIN_IS_BLACK}
+        place = {codes.STRIP_OFFSETS: 8, codes.STRIP_BYTES: len(data)}
+        dialect, end = Dialect(), 8 + len(data)
+        tags: Directory = {c: dialect.tag(LONG, n) for c, n in (size | coding | place).items()}
+        strip = imagecodecs.bitorder_decode(data) if reversed_bits else data
+        tiff = dialect.header(end) + strip + pack_directory(tags, end, dialect)
+        return decode(imagecodecs.tiff_decode(tiff).reshape(-1).data, number)
+
+    return decode_lzw
 
 
 def open_tiff(content: Path | bytes, **options: Any) -> tifffile.TiffFile:
