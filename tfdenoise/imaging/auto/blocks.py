@@ -69,6 +69,7 @@ def _measurable(pixels: Array, coefficients: Array) -> Array:
     share = equal / (2 * (AREA - SIDE))
     detail = coefficients[..., 1:]
     contrast = np.sqrt(np.einsum("cnf,cnf->cn", detail, detail) / AREA)
-    drawn = (share > DRAWN_SHARE) & (contrast > DRAWN_CONTRAST)
+    extent = np.ptp(pixels[..., 0], axis=1, keepdims=True)
+    drawn = (share > DRAWN_SHARE) & (contrast > DRAWN_CONTRAST * extent)
     measurable = (share <= STILL_SHARE) & ~drawn
     return measurable & (measurable.sum(axis=1) > drawn.sum(axis=1))[:, np.newaxis]

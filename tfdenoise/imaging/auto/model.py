@@ -35,6 +35,7 @@ KNEE = 0.05
 LEAST_ROWS = 10.0
 FIRST_RHO = 10.0
 VOLUME_RADIUS, VOLUME_DEPTH = 3, 3
+CAUTION = 1.5
 EVEN_GAINS = 0.45
 WEIGHT_CHUNK = 256
 
@@ -49,7 +50,9 @@ class PatchModel(Model):
         self.sigma = sigma
         self.stages = int(self.sigma * strength > 0)
         self._survey = found = found.in_noise_units()
-        self._noises = [noise.times(strength) for noise in found.noises]
+        self._noises = [
+            noise.times(strength * CAUTION**noise.correlation) for noise in found.noises
+        ]
         self._searches = _searches(pages)
         self._clipped = _clipped_sigmas(found) * min(strength, 1)
         spread = 1 if found.mix is None else np.abs(found.mix).sum(axis=0)

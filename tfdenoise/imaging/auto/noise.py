@@ -22,10 +22,13 @@ FEWEST_FLAT = 12
 BRIGHTNESS_BINS = 12
 WHITE_RATIO, COLOURED_RATIO = 1.25, 1.9
 STEEPEST = 0.6
-STEEPEST_CHROMA = 1.5
-BOOST = 1.5
+MIDDLE_RADIUS, LOWEST_RADIUS = 4.5, 0.7
+CHROMA_FLOOR, CHROMA_RADIUS, CHROMA_CEILING, CHROMA_BOOST = 0.8, 2.0, 2.0, 1.0
+MEAN_RISE = 1.3
+BOOST, BOOST_SLOPE = 0.7, 1.0
+QUIETEST_SHARE = 0.03
 OUTLIER = 0.25
-ROUGH = 0.02
+TEXTURE = 0.006
 DEBUG = []
 NORMAL_QUARTILE = 0.6745
 
@@ -63,25 +66,39 @@ class Noise:
         return replace(self, spectrum=self.spectrum / unit, knots=self.knots / unit)
 
 
-def measure_noise(coefficients: Array, brightness: Array, span: float, chroma: bool) -> Noise:
-    """From patches that are not still, in units in which float32 holds their squares."""
+def measure_noise(coefficients: Array, brightness: Array, span: float) -> Noise:
+    """From patches of a picture whose values range over `span`, which must not be far from 1."""
     if len(coefficients) == 0:
         return Noise.white(0)
     energy = np.square(coefficients, dtype=np.float32)
     variances = _flat_variances(energy, np.ones(AREA))
-    knots, gains = _gain_curve(energy, variances, brightness)
-    energy /= np.interp(brightness, knots, gains).astype(np.float32)[:, np.newaxis] ** 2
+    curve = Noise(np.sqrt(variances), *_gain_curve(energy, variances, brightness))
+    energy /= np.square(curve.gain(brightness), dtype=np.float32)[:, np.newaxis]
     variances = _flat_variances(energy, variances)
-    spectrum, correlation = _plausible(np.sqrt(variances), chroma)
-    w = np.einsum("nf,f->n", energy[:, 1:], 1 / variances[1:]) / 63
-    DEBUG.append(
-        (
-            correlation,
-            *np.quantile(w, [0.1, 0.3, 0.5]),
-            100 * np.sqrt(variances[MIDDLE].mean()) / span,
-        )
+    measured = np.sqrt(variances)
+    middle = _level(measured, MIDDLE)
+    # A rise towards the lowest frequencies alone is likelier to be the picture.
+    ceiling = middle * (MIDDLE_RADIUS / np.maximum(RADIUS, LOWEST_RADIUS)) ** STEEPEST
+    coloured = np.where(RADIUS < 3.5, np.minimum(measured, ceiling), measured)
+    coloured *= _unevenness_factor(energy, variances, middle / span)
+    return _blend(curve, measured, coloured, _correlation(measured))
+
+
+def measure_chroma_noise(coefficients: Array, brightness: Array, luma: Noise) -> Noise:
+    """The same for a colour difference, which shares its cause with the noise in brightness.
+
+    A camera's is in blotches, and a JPEG erases it from just the flattest patches. So it is taken
+    to be within some multiples of the noise in brightness.
+    """
+    if len(coefficients) == 0:
+        return luma
+    energy = np.square(coefficients / luma.gain(brightness)[:, np.newaxis], dtype=np.float32)
+    measured = np.sqrt(_flat_variances(energy, _flat_variances(energy, np.ones(AREA))))
+    floor = CHROMA_FLOOR * luma.correlation / (1 + (RADIUS / CHROMA_RADIUS) ** 2)
+    coloured = np.clip(
+        CHROMA_BOOST * measured, floor * luma.spectrum, CHROMA_CEILING * luma.spectrum
     )
-    return Noise(spectrum * BOOST**correlation, knots, gains, correlation)
+    return _blend(luma, measured, coloured, max(_correlation(measured), luma.correlation))
 
 
 def measure_noise_along_lines(crops: Array) -> Noise:
@@ -103,9 +120,9 @@ def _activity(energy: Array, variances: Array) -> Array:
     return _halves(energy, 1 / (variances * np.maximum(RADIUS, 2)))
 
 
-def _flattest(activity: Array) -> Array:
+def _flattest(activity: Array, share: float = FLAT_SHARE) -> Array:
     """For each half, the patches that are flattest on the other."""
-    count = min(max(round(FLAT_SHARE * activity.shape[1]), FEWEST_FLAT), activity.shape[1])
+    count = min(max(round(share * activity.shape[1]), FEWEST_FLAT), activity.shape[1])
     return np.argpartition(activity[::-1], count - 1, axis=1)[:, :count]
 
 
@@ -141,14 +158,35 @@ def _gain_curve(energy: Array, variances: Array, brightness: Array) -> tuple[Arr
     return knots, np.sqrt(fit / np.average(fit, weights=counts))
 
 
-def _plausible(measured: Array, chroma: bool) -> tuple[Array, float]:
-    """Take out what is likelier to be the picture: a rise towards low frequencies alone."""
-    middle, high, fine = (math.sqrt(np.mean(measured[band] ** 2)) for band in (MIDDLE, HIGH, FINE))
-    ramp = math.log(middle / high / WHITE_RATIO) / math.log(COLOURED_RATIO / WHITE_RATIO)
-    correlation = min(max(ramp, 0.0), 1.0)
-    ceiling = middle * np.maximum(4.5 / np.maximum(RADIUS, 0.7), 1) ** (
-        STEEPEST_CHROMA if chroma else STEEPEST
-    )
-    coloured = np.minimum(measured, np.where(RADIUS < 3.5, ceiling, np.inf))
-    coloured[0] = 1.3 * coloured[[1, SIDE]].mean()
-    return fine ** (1 - correlation) * coloured**correlation, correlation
+def _level(spectrum: Array, band: Array) -> float:
+    return math.sqrt(np.mean(spectrum[band] ** 2))
+
+
+def _correlation(measured: Array) -> float:
+    ratio = _level(measured, MIDDLE) / _level(measured, HIGH)
+    ramp = math.log(ratio / WHITE_RATIO) / math.log(COLOURED_RATIO / WHITE_RATIO)
+    return min(max(ramp, 0.0), 1.0)
+
+
+def _blend(curve: Noise, measured: Array, coloured: Array, correlation: float) -> Noise:
+    """From white noise, at the level of the finest detail, to the `coloured` spectrum."""
+    spectrum = _level(measured, FINE) ** (1 - correlation) * coloured**correlation
+    # A patch's mean is mostly picture, so its noise is taken from the next frequencies.
+    spectrum[0] = MEAN_RISE**correlation * spectrum[[1, SIDE]].mean()
+    return replace(curve, spectrum=spectrum, correlation=correlation)
+
+
+def _unevenness_factor(energy: Array, variances: Array, contrast: float) -> float:
+    """What to multiply correlated noise by, if its level differs from patch to patch.
+
+    A camera's processing makes noise uneven, so the flattest patches show too little of it. But a
+    picture that is texture all over looks the same, at a `contrast` that noise does not reach.
+    """
+    whitened = _halves(energy, 1 / variances).sum(axis=0) / (AREA - 1)
+    excess = min(max(float(np.quantile(whitened, 0.3)) - 1, 0), 1)
+    quietest = _flattest(_activity(energy, variances), QUIETEST_SHARE)
+    levels = _halves(energy, MIDDLE / variances) / MIDDLE.sum()
+    shortfall = max(1 - np.take_along_axis(levels, quietest, axis=1).mean(axis=1).sum(), 0)
+    doubt = contrast * excess * shortfall / TEXTURE
+    DEBUG.append((contrast * 100, excess, shortfall, doubt))
+    return (1 + min(BOOST_SLOPE * excess, BOOST)) / (1 + doubt**3)

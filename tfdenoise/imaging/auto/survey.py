@@ -8,7 +8,12 @@ import numpy as np
 from tfdenoise.imaging.auto.blocks import cut_blocks
 from tfdenoise.imaging.auto.clipping import clipping_limits
 from tfdenoise.imaging.auto.mixing import OPPONENT, is_worth_mixing, mixed, principal_mix
-from tfdenoise.imaging.auto.noise import Noise, measure_noise, measure_noise_along_lines
+from tfdenoise.imaging.auto.noise import (
+    Noise,
+    measure_chroma_noise,
+    measure_noise,
+    measure_noise_along_lines,
+)
 from tfdenoise.imaging.auto.sample import sample_crops
 from tfdenoise.imaging.pages import Pages
 from tfdenoise.problem.patches import SIDE
@@ -20,6 +25,9 @@ CROP_AREA = {2: 128**2, 3: 40**3}
 # The range of the values leaves out this share at each end, so that a few wild ones do not set it.
 WILD_SHARE = 0.001
 WILDEST = 1e6
+# It is at least this many of the steps between values, which is what tells a dull picture from one
+# in other units.
+LEAST_LEVELS = 255
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +125,9 @@ def _centre_and_span(values: Array) -> tuple[float, float]:
     wild = int(WILD_SHARE * len(some))
     for low, high in ((some[wild], some[-1 - wild]), (some[0], some[-1])):
         if high > low:
-            return float(some[len(some) // 2]), min(float(high) - float(low), 1e308)
+            steps = np.diff(some)
+            span = max(float(high) - float(low), LEAST_LEVELS * float(steps[steps > 0].min()))
+            return float(some[len(some) // 2]), min(span, 1e308)
     return float(some[0]), abs(float(some[0])) or 1.0
 
 
@@ -129,17 +139,20 @@ def _measured(plain: Survey, coefficients: Array, measurable: Array, rgb: bool) 
         components = mixed(mix, in_units(units)[:, measurable.any(axis=0)])
         brightness = components[0, :, 0] / SIDE
         span = math.hypot(*plain.units / units)
-        noises = [
-            measure_noise(component, brightness, span, chroma=colour and index > 0)
-            for index, component in enumerate(components)
-        ]
+        noises = [measure_noise(components[0], brightness, span)]
+        for component in components[1:]:
+            noises.append(
+                measure_chroma_noise(component, brightness, noises[0])
+                if colour
+                else measure_noise(component, brightness, span)
+            )
         return replace(plain, units=units, mix=mix, noises=noises)
 
     common = np.full_like(plain.units, plain.units.max())
     if rgb and is_worth_mixing(OPPONENT, in_units(common)):
         return mixing(OPPONENT, common, colour=True)
     chosen = [channel[usable] for channel, usable in zip(coefficients, measurable, strict=True)]
-    noises = [measure_noise(blocks, blocks[:, 0] / SIDE, 1.0, chroma=False) for blocks in chosen]
+    noises = [measure_noise(blocks, blocks[:, 0] / SIDE, 1.0) for blocks in chosen]
     # With the same noise in every channel, a mix keeps it independent between the components.
     even = plain.units * [noise.sigma for noise in noises]
     if len(noises) > 1 and even.all():
