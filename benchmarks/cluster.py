@@ -1,28 +1,32 @@
 """What Dask adds to a run, and to each task, on loopback."""
 
-import subprocess
 import tempfile
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.common import fastest, machine, print_table
-from benchmarks.folder import command, fill
+from benchmarks.folder import compile_package, fill, run
 
 # The time of a task is the slope between two batches, of pictures so small that they cost little.
 FEW, MANY = 20, 1020
 SIDE = 16
 
 
+def denoise(folder: Path, flags: list[str]) -> None:
+    run(folder, tempfile.mkdtemp(dir=folder.parent), "--lam", 0.07, *flags)
+
+
 def main() -> None:
     if not find_spec("distributed"):
         print("Skipped: distributed is not installed.")
         return
+    compile_package()
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as scratch:
         folders = [fill(Path(scratch, str(count)), count, SIDE) for count in (FEW, MANY)]
         runs = [
-            partial(subprocess.run, command(folder, scratch, "--lam", 0.07, *flags), check=True)
+            partial(denoise, folder, flags)
             for flags in ([], ["--scheduler", "local"])
             for folder in folders
         ]

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +46,17 @@ def fill(folder: Path, count: int, side: int, channels: int = 1) -> Path:
     return folder
 
 
-def command(*args: object) -> list[str]:
-    """As it is when installed, which compiles the byte code."""
+def compile_package() -> None:
+    """As installing it does."""
     compileall.compile_dir(Path(tfdenoise.__file__).parent, quiet=1)
+
+
+def command(*args: object) -> list[str]:
     return [sys.executable, "-m", "tfdenoise", *map(str, args), "--quiet"]
+
+
+def run(*args: object) -> None:
+    subprocess.run(command(*args), check=True, stdout=subprocess.DEVNULL)
 
 
 def one_by_one(source: Path, target: Path, settings: Settings) -> None:
@@ -63,12 +71,12 @@ def cost(side: int, channels: int, model: dict[str, float]) -> list[str]:
     flags = [f"--{name} {value}" for name, value in model.items()]
     settings = Settings(**model, threads=1, max_memory=2**30)
     with tempfile.TemporaryDirectory() as scratch:
-        source, target = fill(Path(scratch, "in"), COUNT, side, channels), Path(scratch)
-        batch, idle = command(source, target, *" ".join(flags).split()), command("--version")
+        source = fill(Path(scratch, "in"), COUNT, side, channels)
+        fresh = partial(tempfile.mkdtemp, dir=scratch)
         parts, whole, start = fastest(
-            lambda: one_by_one(source, target, settings),
-            lambda: subprocess.run(batch, check=True),
-            lambda: subprocess.run(idle, check=True, stdout=subprocess.DEVNULL),
+            lambda: one_by_one(source, Path(fresh()), settings),
+            lambda: run(source, fresh(), *" ".join(flags).split()),
+            lambda: run("--version"),
             repeats=3,
         )
     ideal = parts / usable_cores()
@@ -102,6 +110,7 @@ def memory_rows() -> Iterator[list[str]]:
 
 
 def main() -> None:
+    compile_package()
     print(machine(), end="\n\n")
     header = [f"{COUNT} PNG files", "Options", "Sum ÷ cores", "Command", "Ratio", "Less start-up"]
     print_table(header, (cost(*case) for case in CASES))

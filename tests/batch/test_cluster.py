@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -87,13 +88,13 @@ def run_with_a_death(dask, *args, code=0):
     dask.kill_order.touch()
     result = run(*args, "--scheduler", dask.address, "--json", code=code)
     assert len(dask.alive()) == 1
-    return lines(result.stdout)
+    return result
 
 
 def test_a_batch_survives_a_killed_worker(dask):
     save_many("in", 70)  # More than are submitted at once.
     Path("in/03.png").write_text("damaged")
-    results = run_with_a_death(dask, "in", "out", *LAM, code=1)
+    results = lines(run_with_a_death(dask, "in", "out", *LAM, code=1).stdout)
     local = lines(invoke("in", "local", *LAM, "--json", code=1).stdout)
     for key in ("input", "gap", "error"):
         assert [line.get(key) for line in results] == [line.get(key) for line in local]
@@ -104,8 +105,8 @@ def test_a_batch_survives_a_killed_worker(dask):
 def test_the_tiles_of_a_picture_survive_a_killed_worker(dask):
     save("in.npy", noisy((600, 500)).astype(np.float32) / 255)
     args = (*LAM, "--max-memory=20M", "--threads=1")
-    (line,) = run_with_a_death(dask, "in.npy", "out.npy", *args)
-    assert line["converged"]
+    result = run_with_a_death(dask, "in.npy", "out.npy", *args, "--strict", "-v")
+    assert re.search(r"in.npy: (\d+) of \1 tiles", result.stderr)
     assert list(files()) == ["in.npy", "out.npy", "out.npy.log.csv"]
     invoke("in.npy", "local.npy", *args)
     np.testing.assert_array_equal(load("out.npy"), load("local.npy"))

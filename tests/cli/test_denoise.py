@@ -30,7 +30,7 @@ def log_rows(name):
         ("--lam 0.1 --norm 2 --tol 1e-6", {"lam": 0.1, "norm": 2, "tol": 1e-6}),
         ("--lam 0.05 --range 4", {"lam": 0.2}),
         ("--lam 0.05 --solver spectral", {"lam": 0.05, "solver": "spectral"}),
-        ("--lam 0.5 --solver gdga --step fixed", {"lam": 0.5, "solver": "gdga", "step": "fixed"}),
+        ("--lam 0.3 --step fixed --tol 0.1", {"lam": 0.3, "step": "fixed", "tol": 0.1}),
     ],
 )
 def test_options_select_the_model_that_python_solves(args, keywords):

@@ -38,9 +38,11 @@ def connect(
 
     `say` is told if there is a wait. Raises `ClusterError`.
     """
-    # Dask logs a traceback for each event that it recovers from.
-    for library in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    # Dask logs a traceback for each event that it recovers from, and gives some of the loggers
+    # below its main one a level of their own.
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with ExitStack() as resources:
         if address == LOCAL:
             prepare_to_spawn()
@@ -120,11 +122,14 @@ class Cluster:
             except FileError as error:
                 yield Failed(tasks[index], str(error))
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """The results, in order."""
-        early, due = {}, 0
+    def map(
+        self, function: Callable[[Any], Any], items: Iterable[Any], tell: Callable[[int, int], None]
+    ) -> Iterator[Any]:
+        """The results, in order. `tell` is given how many are finished, and how many there are."""
+        items, early, due = list(items), {}, 0
         for index, future in self._finished(function, items):
             early[index] = self._result(future)
+            tell(due + len(early), len(items))
             while due in early:
                 yield early.pop(due)
                 due += 1

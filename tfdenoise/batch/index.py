@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from tfdenoise.batch.describe import summary
-from tfdenoise.batch.places import naming
+from tfdenoise.batch.places import make_room, naming
 from tfdenoise.batch.task import Done, Failed, Result
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.atomic import atomic_path
@@ -20,7 +20,7 @@ def indexing(
     head, tail = index_frame()
     with ExitStack() as draft:
         with naming(f"cannot write {name}"):
-            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            make_room(name)
             path = draft.enter_context(atomic_path(Path(name)))
             file = draft.enter_context(path.open("wb"))
             file.write(head)

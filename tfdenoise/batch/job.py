@@ -4,17 +4,16 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from tfdenoise.batch.advice import advice, cap_warning
 from tfdenoise.batch.describe import result_facts, setting_facts
-from tfdenoise.batch.places import check_writable, is_special, naming
+from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
 from tfdenoise.imaging.metrics import Quality
 from tfdenoise.imaging.resources import default_memory
@@ -37,11 +36,8 @@ RESIDENT_SHARE = 1 / 8
 MOST_REPORT_SIDE = 6144
 REPORT_BYTES = 64
 
-
-class Watcher(Protocol):
-    """Told of each gap check, perhaps from other threads."""
-
-    def __call__(self, record: Record, planes: int) -> None: ...
+# Told of each gap check and of the number of planes, perhaps from other threads.
+Watcher = Callable[[Record, int], None]
 
 
 def run_task(
@@ -164,9 +160,7 @@ class _Job:
         names = (self.output and self.task.output, self.task.log, self.task.report)
         for name in {os.path.dirname(name): name for name in names if name}.values():
             with naming(f"cannot write {name}"):
-                path = self.options.folder / name
-                path.parent.mkdir(parents=True, exist_ok=True)
-                check_writable(path)
+                make_room(os.path.join(self.options.folder, name))
 
     def _solve(
         self, watcher: Watcher | None, map: Map | None

@@ -56,10 +56,12 @@ def is_special(path: Path | str) -> bool:
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def check_writable(path: Path) -> None:
-    """Raise `OSError` unless a file can be made beside `path`. Permission bits do not tell."""
-    if not is_special(path):
-        with probe(os.path.dirname(os.path.realpath(path))):
+def make_room(name: str) -> None:
+    """Make the folder of the file `name`, and raise `OSError` if it is closed to us."""
+    folder = os.path.dirname(name) or "."
+    if not os.access(folder, os.W_OK) and not is_special(name):
+        os.makedirs(folder, exist_ok=True)
+        with probe(os.path.dirname(os.path.realpath(name))):
             pass
 
 

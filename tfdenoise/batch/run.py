@@ -1,31 +1,44 @@
 """Carry out a plan: here, in worker processes, or on a cluster."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Protocol
 
-from tfdenoise.batch.job import Watcher, run_task
+from tfdenoise.batch.job import run_task
 from tfdenoise.batch.places import is_special, nearest_existing
 from tfdenoise.batch.plan import Plan
 from tfdenoise.batch.task import LOCAL, STREAM, Result, Task, TaskOptions
 from tfdenoise.imaging.resources import default_memory, usable_cores
+from tfdenoise.problem.solution import Record
+
+
+class Observer(Protocol):
+    """Told how a run is going."""
+
+    def say(self, line: str) -> None: ...
+
+    def checked(self, record: Record, planes: int) -> None:
+        """A gap check of a solve that runs in this process."""
+
+    def tiled(self, count: int, total: int) -> None:
+        """So many tiles of a pass over the picture are back from the cluster."""
 
 
 @contextmanager
 def start(
     plan: Plan,
     options: TaskOptions,
+    observer: Observer,
     *,
     jobs: int | None,
     scheduler: str | None,
-    watcher: Watcher,
-    say: Callable[[str], None],
 ) -> Iterator[Iterator[Result]]:
     """Start the workers, and give the results of the plan's tasks as they are finished.
 
     The threads and memory in `options` are for this machine as a whole, and are divided among its
-    jobs. On another scheduler's cluster they are for each task. `watcher` sees the solves that run
-    in this process.
+    jobs. On another scheduler's cluster they are for each task.
     """
     tasks = plan.tasks
     threads = options.settings.threads or usable_cores()
@@ -39,18 +52,19 @@ def start(
         from tfdenoise.batch.cluster import connect
 
         each = share if scheduler == LOCAL else options
-        with connect(scheduler, jobs, _shared_folder(tasks[0]), say) as cluster:
+        with connect(scheduler, jobs, _shared_folder(tasks[0]), observer.say) as cluster:
             if len(tasks) > 1:
                 yield cluster.run(tasks, each)
             else:
-                yield (run_task(task, each, watcher, cluster.map) for task in tasks)
+                map = partial(cluster.map, tell=observer.tiled)
+                yield (run_task(task, each, observer.checked, map) for task in tasks)
     elif len(tasks) > 1:
         from tfdenoise.batch.workers import Workers
 
         with Workers(jobs, share) as workers:
             yield workers.run(tasks)
     else:
-        yield (run_task(task, share, watcher) for task in tasks)
+        yield (run_task(task, share, observer.checked) for task in tasks)
 
 
 def in_order(plan: Plan, finished: Iterator[Result]) -> Iterator[Result]:

@@ -137,7 +137,7 @@ def denoise(**given: Any) -> None:
     if given["quiet"] and given["verbose"]:
         raise Misuse("give --quiet or --verbose, not both")
     if given["scheduler"] and not find_spec("distributed"):
-        raise Misuse("--scheduler needs Dask; install it with: pip install 'tfdenoise[cluster]'")
+        raise Misuse("--scheduler needs Dask, from the cluster extra: pip install distributed")
     plan = _plan(Request(**_pick(Request, given)), given["json"])
     if backend() == "sparse":
         say(f"warning: {SPARSE}")
@@ -203,14 +203,7 @@ def _run(plan: Plan, options: TaskOptions, given: dict[str, Any]) -> Teller:
     teller = Teller(
         plan=plan, settings=settings, progress=progress, verbosity=verbosity, json=given["json"]
     )
-    workers = start(
-        plan,
-        options,
-        jobs=given["jobs"],
-        scheduler=given["scheduler"],
-        watcher=progress.checked,
-        say=say,
-    )
+    workers = start(plan, options, progress, jobs=given["jobs"], scheduler=given["scheduler"])
     try:
         # The workers come first: they can be forked only before the bar has started its thread.
         with workers as finished, progress, ExitStack() as cleanup:

@@ -55,7 +55,9 @@ class FileCommand(click.Command):
             if isinstance(param, click.Option) and not param.is_flag
             for name in param.opts
         }
-        options, paths, rest = [], [], iter(args)
+        options: list[str] = []
+        paths: list[str] = []
+        rest = iter(args)
         for arg in rest:
             if arg == "--":
                 paths += rest

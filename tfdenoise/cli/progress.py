@@ -5,8 +5,9 @@ import os
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from tfdenoise.batch.task import Result
 from tfdenoise.cli.console import emit, say
@@ -21,6 +22,14 @@ BAR_AFTER_SECONDS = 0.25
 LINE_EVERY_SECONDS = 2.0
 
 
+class _Plane(NamedTuple):
+    """`part` counts its solves, of which a plane in tiles has many. `share` is of the latest."""
+
+    part: int = 1
+    iteration: int = 0
+    share: float = 0.0
+
+
 class Progress:
     """How far the gap of one picture has closed, or how many of `files` are finished.
 
@@ -32,8 +41,7 @@ class Progress:
         self._files = files
         self._tol = tol
         self._verbosity = verbosity
-        self._first_gaps: dict[int, float] = {}
-        self._shares: dict[int, float] = {}
+        self._planes: dict[int, _Plane] = defaultdict(_Plane)
         self._share_sum = 0.0
         self._state = (0.0, f"0 of {files:,} files" if files > 1 else "starting")
         self._last_line = time.monotonic()
@@ -74,13 +82,22 @@ class Progress:
         """Take in a gap check. The gap falls about geometrically, so the bar is logarithmic."""
         if self._files > 1 or self._verbosity < 0:
             return
-        plane = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
-        text = f"{plane}iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
         with self._lock:
-            share = max(self._share(record), self._shares.get(record.plane, 0.0))
-            self._share_sum += share - self._shares.get(record.plane, 0.0)
-            self._shares[record.plane] = share
+            last = self._planes[record.plane]
+            part = last.part + (record.iteration < last.iteration)
+            now = self._planes[record.plane] = _Plane(part, record.iteration, self._share(record))
+            self._share_sum += now.share - last.share
+            text = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
+            text += f"part {part:,}, " if part > 1 else ""
+            text += f"iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
             self._show(self._share_sum / planes, text, f"{self._name}: {text} ({record.solver})")
+
+    def tiled(self, count: int, total: int) -> None:
+        """Take in a tile that a cluster has finished. Its gap checks do not come here."""
+        if self._verbosity >= 0:
+            text = f"{count:,} of {total:,} tiles"
+            with self._lock:
+                self._show(count / total, text, f"{self._name}: {text}")
 
     def counting(self, results: Iterator[Result]) -> Iterator[Result]:
         """Pass on `results`, and count them."""
@@ -92,10 +109,9 @@ class Progress:
             yield result
 
     def _share(self, record: Record) -> float:
-        if not self._tol < record.gap < math.inf:
+        if not self._tol < record.gap < 1:
             return float(record.gap <= self._tol)
-        first = self._first_gaps.setdefault(record.plane, max(record.gap, 1.0))
-        return math.log(first / record.gap) / math.log(first / self._tol)
+        return math.log(record.gap) / math.log(self._tol)
 
     def _show(self, share: float, text: str, line: str) -> None:
         """`text` goes beside the bar, and `line` stands alone."""
@@ -112,11 +128,12 @@ class Progress:
         from rich import progress
         from rich.console import Console
 
+        left: list[progress.ProgressColumn | str] = [progress.TimeRemainingColumn(), "left"]
         # It fits 80 columns with room for an echoed ^C, whose wrapping would leave the bar behind.
         bar = progress.Progress(
-            progress.BarColumn(bar_width=20),
+            progress.BarColumn(bar_width=16),
             progress.TextColumn("{task.description}", markup=False),
-            *([progress.TimeRemainingColumn(), "left"] if self._files > 1 else []),
+            *(left if self._files > 1 else []),
             console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,
