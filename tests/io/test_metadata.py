@@ -75,6 +75,14 @@ def test_what_is_lost_is_named(name, lost, tmp_path, run):
     assert run(photograph(tmp_path / "in.jpg"), tmp_path / name) == lost
 
 
+def test_bmp_keeps_profile_and_resolution(tmp_path, run):
+    run(photograph(tmp_path / "in.png"), tmp_path / "middle.bmp")
+    run(tmp_path / "middle.bmp", tmp_path / "out.png")
+    with Image.open(tmp_path / "out.png") as image:
+        assert image.info["icc_profile"] == ICC
+        assert image.info["dpi"] == pytest.approx((300, 150), abs=0.02)
+
+
 def test_png_text_and_gamma(tmp_path, run):
     info = PngImagePlugin.PngInfo()
     info.add_text("Title", "plain")
@@ -89,6 +97,19 @@ def test_png_text_and_gamma(tmp_path, run):
     assert run(source, tmp_path / "out.jpg") == "lost in JPEG: gamma, PNG text"
     with Image.open(tmp_path / "out.jpg") as image:
         assert image.info["comment"].decode() == "日本語"
+
+
+def test_maker_note_stays_where_its_own_offsets_expect_it(tmp_path, run):
+    note, exif = b"a camera's private data", Image.Exif()
+    exif[ExifTags.IFD.Exif] = {ExifTags.Base.MakerNote: note}
+    Image.new("L", (8, 8)).save(tmp_path / "in.jpg", exif=exif.tobytes())
+    offset = exif.tobytes().index(note) - len(b"Exif\0\0")
+    run(tmp_path / "in.jpg", tmp_path / "middle.tif")
+    assert (tmp_path / "middle.tif").read_bytes().index(note) == offset
+    run(tmp_path / "middle.tif", tmp_path / "out.jpg")
+    with Image.open(tmp_path / "out.jpg") as image:
+        assert image.getexif().get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.MakerNote] == note
+        assert image.info["exif"].index(note) == exif.tobytes().index(note)
 
 
 def test_damaged_exif_does_not_stop_the_picture(tmp_path, run):

@@ -209,6 +209,15 @@ def test_quality_is_high_unless_it_is_set(suffix, tmp_path, run, noise):
     assert errors[0] < 2 < 5 < errors[1]
 
 
+def test_a_still_that_stands_for_an_animation_stays_one(tmp_path, run, noise):
+    first, *others = map(Image.fromarray, noise(3, 8, 9, 3))
+    first.save(tmp_path / "in.png", save_all=True, append_images=others, default_image=True)
+    run(tmp_path / "in.png", tmp_path / "out.png")
+    with Image.open(tmp_path / "out.png") as image:
+        assert image.default_image
+        same([np.asarray(frame) for frame in ImageSequence.Iterator(image)], noise(3, 8, 9, 3))
+
+
 def played(path):
     with Image.open(path) as image:
         frames = [

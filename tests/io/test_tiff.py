@@ -167,6 +167,23 @@ def test_ycbcr_becomes_rgb(compression, orientation, source, out, run):
         np.testing.assert_allclose(new.asarray().astype(int), rgb, atol=8)
 
 
+def test_subsampled_ycbcr(source, out, run):
+    tags = {256: [2], 257: [2], 258: [8] * 3, 262: [6], 277: [3], 530: [2, 2]}
+    by_hand(source, bytes([10, 20, 30, 40, 128, 128]), tags)
+    run(source, out)
+    same(tifffile.imread(out), np.dstack([[[10, 20], [30, 40]]] * 3))
+
+
+@pytest.mark.parametrize(
+    ("tags", "message"),
+    [({258: [24]}, "24 bits"), ({262: [32803]}, "CFA"), ({50706: [1]}, "raw camera file")],
+)
+def test_what_would_be_misread_is_refused(tags, message, source, load):
+    by_hand(source, bytes(12), {256: [2], 257: [2], 258: [8], 262: [1], **tags})
+    with pytest.raises(FileError, match=message):
+        load(source)
+
+
 def test_lab_is_smoothed_across_zero(source, out, run, noise):
     lab = (noise(16, 16, 3) % 5).astype("i1") - 2
     by_hand(source, lab.tobytes(), {256: [16], 257: [16], 258: [8] * 3, 262: [8], 277: [3]})
@@ -224,9 +241,10 @@ def test_gdal_mask_is_copied_and_does_not_bleed(source, out, run):
     with tifffile.TiffWriter(source) as writer:
         writer.write(data, metadata=None)
         writer.write(known, subfiletype=4, photometric="mask", metadata=None)
-    run(source, out, lam=0.5)
-    same(tifffile.imread(out, key=0), data)
-    same(tifffile.imread(out, key=1), known, strict=True)
+    for target in (out, out.with_suffix(".ome.tif")):
+        run(source, target, lam=0.5)
+        same(tifffile.imread(target, key=0), data)
+        same(tifffile.imread(target, key=1, is_ome=False), known, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -350,6 +368,20 @@ def test_pyramid_is_rebuilt_from_the_result(in_subifds, source, out, run, noise)
     for step, level in zip((2, 4), levels, strict=True):
         same(level, np.rint(full.reshape(32 // step, step, -1, step, 3).mean((1, 3))))
     assert "reduced copies" in run(source, out.with_suffix(".png"))
+
+
+def test_a_scanners_slide_becomes_a_plain_tiff(source, out, run, noise):
+    slide, thumbnail = noise(64, 64, 3), noise(10, 10, 3)
+    options = {"description": "Aperio Image Library v1\n64x64|MPP = 0.5", "metadata": None}
+    with tifffile.TiffWriter(source) as writer:
+        writer.write(slide, tile=(16, 16), **options)
+        writer.write(thumbnail, **options)
+        writer.write(slide[::4, ::4], tile=(16, 16), **options)
+    assert run(source, out) == "lost in TIFF: reduced copies"
+    with tifffile.TiffFile(out) as new:
+        assert "MPP = 0.5" in new.pages[0].description
+        for series, data in zip(new.series, (slide, thumbnail), strict=True):
+            same(series.asarray(), data)
 
 
 def test_metadata_with_private_offsets_is_named_not_copied(source, out, run, noise):

@@ -11,6 +11,7 @@ from tfdenoise.io.ifd import (
     Directory,
     Tag,
     pack_directory,
+    place_maker_note,
     read_directory,
 )
 from tfdenoise.io.picture import Resolution
@@ -34,7 +35,9 @@ def unpack_exif(exif: bytes | None) -> tuple[Directory, Dialect]:
 
 def pack_exif(directory: Directory, byte_order: str) -> bytes:
     dialect = Dialect(byte_order)
-    return dialect.header(8) + pack_directory(directory, 8, dialect)
+    note, directory = place_maker_note(directory, 8)
+    start = 8 + len(note)
+    return dialect.header(start) + note + pack_directory(directory, start, dialect)
 
 
 def resolution_tags(resolution: Resolution, dialect: Dialect) -> Directory:

@@ -2,7 +2,7 @@
 
 import os
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import BinaryIO
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8 = 1, 2, 3, 4, 5, 7, 13, 16
@@ -15,14 +15,21 @@ CODES = 1 << 16
 # Several writers give a page two descriptions: the user's text, and one with the axes.
 DESCRIPTION, SECOND_DESCRIPTION = 270, 270 + CODES
 EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 34665, 34853, 40965
+MAKER_NOTE = 37500
+# The gap in front of it must leave an EXIF block small enough for JPEG.
+FARTHEST_MAKER_NOTE = 60_000
 # Which tags point to a directory, within the directory that a tag points to.
 SUBDIRECTORIES = {None: (EXIF_IFD, GPS_IFD), EXIF_IFD: (INTEROPERABILITY_IFD,)}
 
 
 @dataclass(frozen=True)
 class Tag:
+    """`origin` is where the data lay in its file. If `placed`, it lies there in the new one."""
+
     type: int
     data: bytes
+    origin: int = field(default=0, compare=False)
+    placed: bool = False
 
     @classmethod
     def text(cls, text: str) -> "Tag":
@@ -101,22 +108,37 @@ def _read(
     entries = read(first, size * dialect.entry.size)
     following = read_number(first + len(entries), dialect.offset)
     directory: Directory = {}
-    for code, type, count, field in dialect.entry.iter_unpack(entries):
+    for code, type, count, value in dialect.entry.iter_unpack(entries):
         if code == DESCRIPTION and code in directory:
             code = SECOND_DESCRIPTION
         if code in directory:
             continue
         if code in SUBDIRECTORIES.get(parent, ()):
             width = "I" if type in (LONG, IFD) else dialect.offset.format[1]
-            (start,) = struct.unpack_from(dialect.byte_order + width, field)
+            (start,) = struct.unpack_from(dialect.byte_order + width, value)
             if start and (subdirectory := _read(file, start, dialect, code)[0]):
                 directory[code] = subdirectory
         elif type in VALUE_FORMATS:
             size = count * struct.calcsize("<" + VALUE_FORMATS[type])
-            inline = size <= len(field)
-            if data := field[:size] if inline else read(dialect.offset.unpack(field)[0], size):
-                directory[code] = Tag(type, data)
+            origin = dialect.offset.unpack(value)[0] * (size > len(value))
+            if data := value[:size] if size <= len(value) else read(origin, size):
+                directory[code] = Tag(type, data, origin)
     return directory, following if whole else None
+
+
+def place_maker_note(directory: Directory, start: int) -> tuple[bytes, Directory]:
+    """The bytes from the even offset `start` that put it where it was, and the tags for that.
+
+    Many cameras' notes hold offsets from the start of the file, in a form that is theirs alone.
+    """
+    exif = directory.get(EXIF_IFD)
+    if not isinstance(exif, dict) or not isinstance(note := exif.get(MAKER_NOTE), Tag):
+        return b"", directory
+    end = note.origin + len(note.data)
+    if note.origin < start or end > FARTHEST_MAKER_NOTE or len(note.data) <= 8:
+        return b"", directory
+    data = bytes(note.origin - start) + note.data + bytes(end % 2)
+    return data, directory | {EXIF_IFD: exif | {MAKER_NOTE: replace(note, placed=True)}}
 
 
 def pack_directory(
@@ -131,9 +153,11 @@ def pack_directory(
         if isinstance(tag, dict):
             values += pack_directory(tag, position, dialect)
             tag = dialect.pointers(position)
-        field = tag.data
-        if len(field) > dialect.offset.size:
-            values += field + bytes(len(field) % 2)
-            field = dialect.offset.pack(position)
-        entries += dialect.entry.pack(key % CODES, tag.type, tag.count, field)
+        value = tag.data
+        if tag.placed:
+            value = dialect.offset.pack(tag.origin)
+        elif len(value) > dialect.offset.size:
+            values += value + bytes(len(value) % 2)
+            value = dialect.offset.pack(position)
+        entries += dialect.entry.pack(key % CODES, tag.type, tag.count, value)
     return bytes(entries + dialect.offset.pack(following) + values)

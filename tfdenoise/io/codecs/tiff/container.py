@@ -15,7 +15,7 @@ from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.plan import Coding
 from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
-from tfdenoise.io.ifd import LONG, SHORT, Dialect, Directory, pack_directory
+from tfdenoise.io.ifd import LONG, SHORT, Dialect, Directory, pack_directory, place_maker_note
 from tfdenoise.io.pixels import blocks, grid
 from tfdenoise.problem.solution import Array
 
@@ -61,6 +61,8 @@ class Container:
         """Write samples with the axes (separate, depth, rows, columns, interleaved)."""
         separate, depth, rows, columns, interleaved = page.shape
         count, dtype = separate * interleaved, page.dtype
+        note, tags = place_maker_note(tags, self.end) if self.end == HEADER_BYTES else (b"", tags)
+        self.append([note])
         packed = bits != 8 * dtype.itemsize
         # Few readers undo differences of 64-bit integers.
         if packed or coding.compression == UNCOMPRESSED or dtype in (np.int64, np.uint64):

@@ -86,7 +86,8 @@ def _voxels(group: Group, ome_images: list[dict[str, str]]) -> Sizes:
 
 
 def _dtype(page: Any) -> np.dtype[Any]:
-    if page.dtype is None:
+    # tifffile reads 24-bit integers in the wrong byte order.
+    if page.dtype is None or (page.bitspersample == 24 and page.dtype.kind != "f"):
         raise FileError(f"TIFF samples of {page.bitspersample} bits in this type are not supported")
     check_numeric(page.dtype)
     return page.dtype.newbyteorder(page.parent.byteorder)

@@ -117,11 +117,15 @@ def structure_of(source: Source, file: BinaryIO, chain: list[Page]) -> Structure
             for page in group.pages:
                 del free[page.offset]
     if any(group.convention not in COPYABLE for group in groups):
-        if free or any(page.reductions for page in full):
+        # Slide scanners do not mark the levels of their pyramids as reduced.
+        largest = max((group.pages[0] for group in groups), key=_samples)
+        levels = [offset for offset, page in free.items() if page.is_smaller_than(largest)]
+        if levels or any(page.reductions for page in full):
             dropped.append("reduced copies")
-    else:
-        runs = itertools.groupby(free.values(), key=lambda page: page.meaning)
-        groups += [_unlabelled(list(run)) for _, run in runs]
+        for offset in levels:
+            del free[offset]
+    runs = itertools.groupby(free.values(), key=lambda page: page.meaning)
+    groups += [_unlabelled(list(run)) for _, run in runs]
     source.admit(sum(math.prod(group.stored.shape) for group in groups))
     for cell in {segments.cell for group in groups for segments in group.segments}:
         source.admit(*cell, padding=True)

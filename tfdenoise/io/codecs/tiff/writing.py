@@ -102,7 +102,7 @@ def _arranged(series: Sequence[Series], plans: Sequence[Plan], ome: bool) -> lis
     layouts = [_page_layout(one, plan, ome) for one, plan in zip(series, plans, strict=True)]
     xml = descriptions.ome_text(list(zip(series, layouts, strict=True))) if ome else None
     arranged: list[Plan] = []
-    start = 0
+    start, total = 0, sum(math.prod(layout.shape[:-3]) for layout in layouts)
     for one, plan, layout in zip(series, plans, layouts, strict=True):
         count = math.prod(layout.shape[:-3])
         text = None if start else xml
@@ -115,7 +115,8 @@ def _arranged(series: Sequence[Series], plans: Sequence[Plan], ome: bool) -> lis
         pages += [PagePlan(start + number, later) for number in range(1, count)]
         axes = layout.axes[:-3] + "__" + layout.axes[-3:]
         stored = Layout(axes, (*layout.shape[:-3], 1, 1, *layout.shape[-3:]))
-        arranged.append(replace(plan, stored=stored, pages=pages, masks=()))
+        masks = tuple(replace(m, position=total + i) for i, m in enumerate(plan.masks))
+        arranged.append(replace(plan, stored=stored, pages=pages, masks=masks))
         start += count
     return arranged
 
