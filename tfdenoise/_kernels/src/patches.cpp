@@ -117,7 +117,8 @@ PyObject* call_match(PyObject* arguments) {
     parse(arguments, "O(nnn)iiOii", &source, &slices, &rows, &columns, &radius, &depth, &target,
           &size, &threads);
     const Buffer guide(source, Buffer::read), out(target, Buffer::write);
-    if (size < 2 || size > MOST_PATCHES || radius < 0 || depth < 0 || slices < 1 ||
+    const double candidates = (2.0 * depth + 1) * (2.0 * radius + 1) * (2.0 * radius + 1);
+    if (candidates > RANK_MASK || size < 1 || radius < 0 || depth < 0 || slices < 1 ||
         std::min(rows, columns) < SIDE)
         throw std::invalid_argument("not a valid search");
     const Index count = out.size() / size, pixels = slices * rows * columns, chunk = 256;
@@ -129,10 +130,11 @@ PyObject* call_match(PyObject* arguments) {
             throw std::invalid_argument("a patch lies outside the picture");
     {
         const WithoutGil released;
-        const Matcher matcher(guide.as<float>(pixels), slices, rows, columns, radius, depth, size);
+        const Search search(guide.as<float>(pixels), slices, rows, columns, radius, depth);
         share(threads, (count + chunk - 1) / chunk, [&](Index i) {
+            Matcher matcher(search);
             for (Index g = i * chunk; g < std::min(count, (i + 1) * chunk); ++g)
-                matcher.match(corners + g * size);
+                matcher.match(corners + g * size, size);
         });
     }
     Py_RETURN_NONE;

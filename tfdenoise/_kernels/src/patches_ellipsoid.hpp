@@ -7,7 +7,7 @@ namespace tfd::patches {
 
 // Newton's method stops when ‖u / w‖ is this near to 1, and then still improves the multiplier for
 // the next call. A solve that settles therefore ends with exact projections.
-template <class T> constexpr double NEAR_ENOUGH = sizeof(T) == 4 ? 3e-3 : 1e-7;
+template <class T> constexpr double NEAR_ENOUGH = sizeof(T) == 4 ? 2e-2 : 1e-7;
 // The multiplier stays above this, so that the sums cannot overflow where w is nearly 0.
 template <class T> constexpr double LEAST_MULTIPLIER = sizeof(T) == 4 ? 1e-10 : 1e-60;
 constexpr int MOST_NEWTON_STEPS = 50;

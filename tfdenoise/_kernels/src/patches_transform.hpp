@@ -8,7 +8,7 @@
 
 namespace tfd::patches {
 
-constexpr int SIDE = 8, AREA = SIDE * SIDE, MOST_PATCHES = 16;
+constexpr int SIDE = 8, AREA = SIDE * SIDE;
 
 // cos(kπ/16) / 2, for k = 1 to 7.
 constexpr double C1 = 0.49039264020161522, C2 = 0.46193976625564337, C3 = 0.41573480615127262,

@@ -12,7 +12,7 @@ from tfdenoise.problem.solution import Array
 
 # More patches than this, for each of up to three channels, no longer improve the result.
 MOST_BLOCKS = 6000
-FEWEST_BLOCKS = 600
+FEWEST_BLOCKS = 1500
 # The share of neighbouring pixels that are equal. Above the first, a patch has no noise to measure:
 # noise that was enlarged twofold by repetition gives 4/7. Above the second, a patch with contrast
 # was drawn: noise that is clipped half of the time gives 1/4.
@@ -36,7 +36,7 @@ def cut_blocks(values: Array, missing: Array | None) -> Blocks:
     places = crops * (rows - SIDE + 1) * (columns - SIDE + 1)
     if missing is not None:
         places = round(places * (1 - missing.mean()))
-    wanted = max(MOST_BLOCKS * min(3 / channels, 1), FEWEST_BLOCKS)
+    wanted = max(min(MOST_BLOCKS, places / 48) * min(3 / channels, 1), FEWEST_BLOCKS)
     # An odd step meets a JPEG's own blocks at every offset.
     step = max(math.ceil(math.sqrt(places / wanted)), 2) | 1
 

@@ -11,7 +11,7 @@ PILE_SHARE = 5e-4
 SMALLEST_PILE = 8
 
 # For a true value this many deviations inside a limit, the mean of the clipped noisy values.
-_DEPTHS = np.linspace(0, 4, 41)
+_DEPTHS = np.linspace(0, 3, 31)
 _MEANS = np.array(
     [
         t * math.erfc(-t / math.sqrt(2)) / 2 + math.exp(-t * t / 2) / math.sqrt(2 * math.pi)
@@ -38,6 +38,6 @@ def unclip(values: Array, limits: Array, sigma: float) -> None:
     """Replace means of clipped noisy values by the true values that have them, in place."""
     for limit, inwards in zip(limits, (sigma, -sigma), strict=True):
         if sigma and math.isfinite(limit):
-            near = np.abs(values - limit) < _MEANS[-1] * sigma
+            near = np.abs(values - float(limit)) < float(_MEANS[-1] * sigma)
             depth = (values[near] - limit) / inwards
             values[near] = limit + inwards * np.interp(depth, _MEANS, _DEPTHS)

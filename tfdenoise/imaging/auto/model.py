@@ -10,9 +10,9 @@ from tfdenoise.imaging.auto.clipping import STRETCH, unclip
 from tfdenoise.imaging.auto.fill import FILL_REACH, filled
 from tfdenoise.imaging.auto.matching import Search, match
 from tfdenoise.imaging.auto.mixing import mixed
-from tfdenoise.imaging.auto.noise import Noise
+from tfdenoise.imaging.auto.noise import RADIUS, Noise
 from tfdenoise.imaging.auto.pilot import PILOT_GROUP, pilot_estimate
-from tfdenoise.imaging.auto.survey import Survey, standardised
+from tfdenoise.imaging.auto.survey import Survey, standardised, working_type
 from tfdenoise.imaging.model import Model, Region
 from tfdenoise.imaging.pages import Pages
 from tfdenoise.problem.patches import (
@@ -29,9 +29,9 @@ from tfdenoise.problem.solution import Array
 
 PILOT_SEARCH = Search(PILOT_GROUP, step=4, radius=11)
 SEARCH = Search(GROUP, step=8, radius=7)
-THRESHOLD = 2.85
-PRECISION = 0.25
-KNEE = 0.05
+THRESHOLD = 2.45 + 0.085 * RADIUS
+PRECISION = 0.275
+KNEE = 0.065
 LEAST_ROWS = 10.0
 FIRST_RHO = 10.0
 VOLUME_RADIUS, VOLUME_DEPTH = 3, 3
@@ -53,6 +53,7 @@ class PatchModel(Model):
         self._noises = [
             noise.times(strength * CAUTION**noise.correlation) for noise in found.noises
         ]
+        self._dtype = working_type(pages.dtype)
         self._searches = _searches(pages)
         self._clipped = _clipped_sigmas(found) * min(strength, 1)
         spread = 1 if found.mix is None else np.abs(found.mix).sum(axis=0)
@@ -72,7 +73,7 @@ class PatchModel(Model):
 
     def decode(self, beta: Array) -> Array:
         found = self._survey
-        values = beta.astype(np.float64, copy=False)
+        values = beta.astype(np.result_type(beta, self._dtype), copy=False)
         if found.mix is not None:
             values = mixed(found.mix.T, values)
         for c, plane in enumerate(values):

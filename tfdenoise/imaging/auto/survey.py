@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -97,10 +98,14 @@ def survey(pages: Pages) -> Survey:
     return _measured(plain, *blocks, rgb=pages.stack.rgb and pages.channels == 3)
 
 
+def working_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
+    return np.float32 if dtype.kind in "ui" and dtype.itemsize <= 2 else np.float64
+
+
 def standardised(pixels: Array, centres: Array, units: Array) -> Array:
-    """(pixels − centres) / units along the first axis, in float32 if that loses nothing."""
+    """(pixels − centres) / units along the first axis."""
     shape = (-1, *[1] * (pixels.ndim - 1))
-    dtype = np.float32 if pixels.dtype.kind in "ui" and pixels.itemsize <= 2 else np.float64
+    dtype = working_type(pixels.dtype)
     with np.errstate(over="ignore"):
         values = np.subtract(pixels, centres.reshape(shape), dtype=dtype, order="C")
         values /= units.reshape(shape).astype(dtype)
