@@ -121,15 +121,19 @@ class TileTask:
         else:
             dual = problem.explained_by(outcome.last.dual, window)[np.newaxis]
         beta = (outcome.beta * window).astype(outcome.beta.dtype)[np.newaxis]
-        stored = [self._store(f"{channel}{name}", a) for name, a in (("b", beta), ("u", dual))]
-        return Piece(self.tile.support, stored[0], stored[1], outcome.history[-1])
+        # Dᵀu spreads from the window's edge as far as a row does.
+        support = self.tile.support if on_grid else self.tile.box
+        named = (("b", beta), ("u", dual))
+        stored = [self._store(f"{channel}{name}", array, support) for name, array in named]
+        return Piece(support, stored[0], stored[1], outcome.history[-1])
 
     def _last_check(self, channel: int) -> Record:
-        own = next(tile for tile in self.current if tile[0].support == self.tile.support)
+        supports = (self.tile.support, self.tile.box)
+        own = next(tile for tile in self.current if tile[0].support in supports)
         return own[channel].last_check
 
-    def _store(self, name: str, values: Array) -> DiskArray:
-        kept = values[:, *within(self.tile.support, self.tile.box)]
+    def _store(self, name: str, values: Array, support: Box) -> DiskArray:
+        kept = values[:, *within(support, self.tile.box)]
         array = DiskArray(self.path.with_suffix(f".{name}"), kept.shape, kept.dtype).create()
         array[(slice(None),) * kept.ndim] = kept
         return array
@@ -156,7 +160,8 @@ class TileTask:
 
     def weigh(self) -> list[Tally]:
         model = self.job.model
-        box = self.tile.grown(-(-2 * model.reach // model.alignment) * model.alignment)
+        margin = min(2 * model.reach, model.guard)
+        box = self.tile.grown(-(-margin // model.alignment) * model.alignment)
         core = within(self.tile.core, box)
         window = np.zeros(shape_of(box), np.float32)
         window[core] = 1
