@@ -38,10 +38,11 @@ pytestmark = linux
 
 LOOPBACK = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
 IMPATIENT = "import tfdenoise.batch.cluster as cluster; cluster.CONNECT_SECONDS = 1"
-# The first worker to reach a chosen rename or scratch write is killed there, in mid-task.
+# On order, the first worker that is about to name a draft, or to fill a scratch file, is killed.
 SABOTAGE = """import os, signal, sys
 def hook(event, args):
-    if event in ("os.rename", "os.truncate") and os.path.exists({order!r}):
+    writes = event == "os.rename" or (event == "open" and args[1] == "r+")
+    if writes and ".tfdenoise-" in str(args[0]):
         try:
             os.unlink({order!r})
         except FileNotFoundError:

@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 from support import ROOT
 
 import tfdenoise
+from tfdenoise.batch.advice import gap_warning
 from tfdenoise.cli.denoise import denoise
 from tfdenoise.cli.options import Size
+from tfdenoise.solvers.options import SolveOptions
 
 
 def log_rows(name):
@@ -109,6 +111,11 @@ def test_the_cap_gives_a_warning_and_the_best_picture(strict, code):
     assert np.std(load("out.png") - 1.0 * clean()) < np.std(pixels - 1.0 * clean())
 
 
+def test_a_stall_is_not_blamed_on_the_cap():
+    warning = gap_warning(0.002, 99, SolveOptions(max_iter=100))
+    assert "--max-memory" in warning and "--max-iter" not in warning
+
+
 def test_quiet_and_verbose():
     save("in.png")
     assert invoke("in.png", "out.png", *LAM, "-q", "--strict").output == ""
@@ -182,8 +189,8 @@ def test_max_pixels():
     ("pixels", "suggestion"),
     [
         (noisy() * np.uint16(16), "--range 4095"),
-        (clean() * np.float32(20), "--range 3700"),
-        (clean() * 1e-6, "--range 0.00019"),
+        (clean() * np.float32(20), "--range 3740"),
+        (clean() * 1e-6, "--range 0.000187"),
         (noisy() * np.uint16(257), None),
         (noisy() / 255, None),
         (noisy() // 20, None),

@@ -26,10 +26,14 @@ def advice(stack: Stack, settings: Settings, *, measured: bool) -> Iterator[str]
         yield hint.format(depends_on_scale)
 
 
-def cap_warning(gap: float, options: SolveOptions) -> str:
+def gap_warning(gap: float, most_iterations: int, options: SolveOptions) -> str:
+    if most_iterations >= options.max_iter:
+        way_out = f"raise --max-iter from {options.max_iter}"
+    else:
+        way_out = "the gap has stopped falling, so raise --tol or, for tiles, --max-memory"
     return (
         f"not converged: the gap is {gap:.1e}, above --tol {options.tol:g}, so the output is the "
-        f"best picture so far; raise --max-iter from {options.max_iter}"
+        f"best picture so far; {way_out}"
     )
 
 
@@ -42,7 +46,7 @@ def _range_hint(stack: Stack) -> str | None:
     least = LEAST_FLOAT_SHARE if dtype.kind == "f" else LEAST_INTEGER_SHARE
     if not 0 < span < math.inf or least < span / stack.full_scale < MOST_SHARE:
         return None
-    fitting = f"{float(f'{span:.2g}'):g}" if dtype.kind == "f" else 2 ** int(span).bit_length() - 1
+    fitting = f"{float(f'{span:.3g}'):g}" if dtype.kind == "f" else 2 ** int(span).bit_length() - 1
     return (
         f"the values run from {low:g} to {high:g}, but {{}} relative to a full scale of "
         f"{stack.full_scale:.10g}; set the real one with --range, such as --range {fitting}"

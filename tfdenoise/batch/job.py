@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tfdenoise.batch.advice import advice, cap_warning
+from tfdenoise.batch.advice import advice, gap_warning
 from tfdenoise.batch.describe import result_facts, setting_facts
 from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
@@ -101,7 +101,8 @@ class _Job:
         gap = float(np.max([solution.gap for solution in solutions]))
         converged = all(solution.converged for solution in solutions)
         if not converged:
-            warnings.append(cap_warning(gap, self.settings.solve))
+            most = max(record.iteration for record in history)
+            warnings.append(gap_warning(gap, most, self.settings.solve))
         done = Done(
             task=self.task,
             converged=converged,
