@@ -166,6 +166,11 @@ class PatchProblem(Problem):
     def __init__(self, y: Array, operator: PatchOperator, weights: Array) -> None:
         super().__init__(y, operator, EllipsoidPenalty(1.0, 2, weights))
 
+    @cached_property
+    def peak(self) -> float:
+        """Pixels that no row touches add no rounding error."""
+        return float(np.abs(self.y).max(initial=0, where=self.operator.diagonal > 0))
+
     def at_rows(self, field: Array) -> Array:
         groups = self.operator.groups
         centres = groups.corners[:, 0] + (SIDE // 2) * (groups.shape[-1] + 1)
@@ -184,7 +189,7 @@ class FusedPatchProblem(PatchProblem):
 
     @property
     def dtype(self) -> type[np.floating[Any]]:
-        return np.float32 if self.peak < FLOAT32_PEAK else np.float64
+        return np.float32 if max(map(abs, self.extent)) < FLOAT32_PEAK else np.float64
 
     def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
         shift = np.zeros_like(beta)

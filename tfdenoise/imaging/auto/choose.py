@@ -17,12 +17,11 @@ THIN_ORDERS = (0, 1)
 def choose_model(pages: Pages, settings: Settings, threads: int) -> Model:
     """The model for settings without a λ, from a bounded sample of the pages."""
     found = survey(pages)
-    if settings.sigma is not None:
-        found = found.with_sigma(settings.sigma)
     sigma = found.sigma if settings.sigma is None else float(settings.sigma)
     if settings.order is None and has_patches(pages):
-        return PatchModel(pages, found, sigma, settings.strength)
-    if sigma * settings.strength == 0:
+        return PatchModel(pages, found.with_sigma(sigma * settings.strength), sigma)
+    found = found.with_sigma(sigma)
+    if found.sigma * settings.strength == 0:
         return ExplicitModel(pages, settings, 0.0, sigma)
     orders = THIN_ORDERS if settings.order is None else (settings.order,)
     (_, lam), order = min((least_risk(pages, replace(settings, order=k), found), k) for k in orders)

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from tfdenoise.imaging.auto.noise import Noise
 from tfdenoise.problem.solution import Array
 
 # A channel was clipped at its least or greatest value if this share of the sample has it.
 PILE_SHARE = 5e-4
 SMALLEST_PILE = 8
+# Clipping alone leaves 0.58 of the noise at a limit. Counts that cannot go below 0 leave less.
+LEAST_GAIN = 0.45
 
 # For a true value this many deviations inside a limit, the mean of the clipped noisy values.
 _DEPTHS = np.linspace(0, 3, 31)
@@ -32,6 +35,12 @@ def clipping_limits(values: Array) -> tuple[float, float]:
         float(low) if np.count_nonzero(values == low) >= least else -math.inf,
         float(high) if np.count_nonzero(values == high) >= least else math.inf,
     )
+
+
+def share_to_unclip(noise: Noise) -> float:
+    """The noise before clipping, over its RMS; or 0 unless it is even and white, as `unclip` needs."""
+    even = noise.gains.min() > LEAST_GAIN * noise.gains.max()
+    return float(even * (1 - noise.correlation) * noise.gains.max())
 
 
 def unclip(values: Array, limits: Array, sigma: float) -> None:

@@ -9,9 +9,6 @@ from tfdenoise._kernels import compiled
 from tfdenoise.problem.patches import SIDE, Groups, patch_sums
 from tfdenoise.problem.solution import Array
 
-# Sums of 64 squared differences of such values stay within float32.
-GUIDE_PEAK = 1e17
-
 
 class Search(NamedTuple):
     """How groups are made.
@@ -34,8 +31,7 @@ def match(guide: Array, search: Search, threads: int) -> Groups:
 
     An anchor with too few patches around it fills its group with itself.
     """
-    volume = np.clip(guide, -GUIDE_PEAK, GUIDE_PEAK).astype(np.float32, order="C")
-    volume = volume.reshape(-1, *guide.shape[-2:])
+    volume = np.ascontiguousarray(guide, np.float32).reshape(-1, *guide.shape[-2:])
     slices, rows, columns = volume.shape
     down, across = (
         np.append(np.arange(0, n - SIDE, search.step), n - SIDE) for n in (rows, columns)

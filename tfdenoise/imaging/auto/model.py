@@ -1,4 +1,4 @@
-"""The automatic model: an adaptive lasso on groups of similar patches."""
+"""The automatic model: an adaptive group lasso on transforms of similar patches."""
 
 import math
 from collections.abc import Iterator
@@ -10,63 +10,59 @@ from tfdenoise.imaging.auto.clipping import STRETCH, unclip
 from tfdenoise.imaging.auto.fill import FILL_REACH, filled
 from tfdenoise.imaging.auto.matching import Search, match
 from tfdenoise.imaging.auto.mixing import mixed
-from tfdenoise.imaging.auto.noise import RADIUS, Noise
+from tfdenoise.imaging.auto.noise import Noise
 from tfdenoise.imaging.auto.pilot import PILOT_GROUP, pilot_estimate
 from tfdenoise.imaging.auto.survey import Survey, standardised, working_type
+from tfdenoise.imaging.auto.weights import adaptive_weights, even_operator
 from tfdenoise.imaging.model import Model, Region
 from tfdenoise.imaging.pages import Pages
-from tfdenoise.problem.patches import (
-    AREA,
-    FLOAT32_PEAK,
-    GROUP,
-    SIDE,
-    Groups,
-    PatchOperator,
-    patch_problem,
-)
+from tfdenoise.problem.patches import AREA, FLOAT32_PEAK, GROUP, SIDE, patch_problem
 from tfdenoise.problem.problem import Hint, Problem
 from tfdenoise.problem.solution import Array
 
+# Steps of 3 and 6 would gain 0.1 dB in nearly twice the time, and wider searches 0.01 dB.
 PILOT_SEARCH = Search(PILOT_GROUP, step=4, radius=11)
 SEARCH = Search(GROUP, step=8, radius=7)
-THRESHOLD = 2.45 + 0.085 * RADIUS
-PRECISION = 0.275
-KNEE = 0.065
-LEAST_ROWS = 10.0
-FIRST_RHO = 10.0
+# A volume is searched across slices instead: this far, if they are as close as its pixels.
 VOLUME_RADIUS, VOLUME_DEPTH = 3, 3
+# The patches of a group overlap, so they share correlated noise, and it counts this much more.
 CAUTION = 1.5
-EVEN_GAINS = 0.45
-WEIGHT_CHUNK = 256
+# The fewest iterations, from 7 to 14 alike.
+FIRST_RHO = 10.0
+# Beyond this many noise levels a value is a marker, such as −3.4e38. Its rounding errors would
+# swamp its neighbours, so no row touches it.
+WILD = 1e11
 
 
 class PatchModel(Model):
-    """Solves in units of the noise, so that nothing depends on the units of the file."""
+    """Solves in units of the noise, so that nothing depends on the units of the file.
+
+    Args:
+        found: The survey, with its noise at the level that is to be removed.
+        sigma: The level to report.
+    """
 
     name = "patches"
     joint = True
 
-    def __init__(self, pages: Pages, found: Survey, sigma: float, strength: float) -> None:
+    def __init__(self, pages: Pages, found: Survey, sigma: float) -> None:
         self.sigma = sigma
-        self.stages = int(self.sigma * strength > 0)
+        self.stages = int(found.sigma > 0)
         self._survey = found = found.in_noise_units()
-        self._noises = [
-            noise.times(strength * CAUTION**noise.correlation) for noise in found.noises
-        ]
+        self._noises = [noise.times(CAUTION**noise.correlation) for noise in found.noises]
         self._dtype = working_type(pages.dtype)
-        self._searches = _searches(pages)
-        self._clipped = _clipped_sigmas(found) * min(strength, 1)
+        self._searches = pilot, final = _searches(pages)
         spread = 1 if found.mix is None else np.abs(found.mix).sum(axis=0)
-        stretch = np.where(np.isfinite(found.limits).any(axis=1) & (self._clipped > 0), STRETCH, 1)
-        self.unit = float(np.max(found.units * spread * stretch))
+        self.unit = float(np.max(found.units * spread * np.where(found.clipped, STRETCH, 1)))
         self.log_unit = float(found.units.max()) / pages.full_scale
-        pilot, final = self._searches
-        self.reach = FILL_REACH + 2 * pilot.radius + SIDE + 3 * (final.radius + SIDE // 2)
+        # A row's scale depends on the groups that share its pixels, and their matches on the pilot.
+        self.reach = 3 * (final.radius + SIDE // 2) + 2 * (pilot.radius + SIDE // 2) + FILL_REACH
         self.alignment = math.lcm(pilot.step, final.step)
 
     def bytes_per_pixel(self, channels: int) -> float:
-        rows = GROUP * AREA / self._searches[1].step ** 2
-        return rows * (16 if compiled() else 80) + 60 + 32 * channels
+        # For each row its weight, and the dual in both precisions; or NumPy's temporaries.
+        rows = GROUP * AREA / SEARCH.step**2
+        return rows * (16 if compiled() else 64) + 80 + 32 * channels
 
     def encode(self, pixels: Array) -> Array:
         return standardised(pixels, self._survey.centres, self._survey.units)
@@ -79,7 +75,7 @@ class PatchModel(Model):
         for c, plane in enumerate(values):
             plane *= found.units[c]
             plane += found.centres[c]
-            unclip(plane, found.limits[c], self._clipped[c])
+            unclip(plane, found.limits[c], found.clipped[c])
         return values
 
     def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
@@ -92,19 +88,24 @@ class PatchModel(Model):
 
     def _sharing_groups(self, y: Array, noises: list[Noise], threads: int) -> Iterator[Problem]:
         """Problems for components whose patches are all matched on the first."""
-        rough = match(y[0], self._searches[0], threads)
-        rough_brightness = rough.means(y[0])
-        for index, (data, noise) in enumerate(zip(y, noises, strict=True)):
-            narrow = data.astype(np.float32) if np.abs(data).max() < FLOAT32_PEAK else data
-            limits, gains = THRESHOLD * noise.spectrum, noise.gain(rough_brightness)
-            pilot = pilot_estimate(narrow, rough, limits, gains, threads)
+        peak = max(-y.min(), y.max())
+        wild = (np.abs(y) > WILD).any(axis=0) if peak > WILD else None
+        tame = y if wild is None else np.clip(y, -WILD, WILD)
+        rough = match(tame[0], self._searches[0], threads)
+        rough_brightness = rough.means(tame[0])
+        for index, noise in enumerate(noises):
+            data = tame[index].astype(np.float32 if peak < FLOAT32_PEAK else np.float64, copy=False)
+            pilot = pilot_estimate(
+                data, rough, noise.spectrum, noise.gain(rough_brightness), threads
+            )
             if index == 0:
                 groups = match(pilot, self._searches[1], threads)
-                operator, brightness = _even_operator(groups, threads), groups.means(pilot)
-            problem = patch_problem(data, operator, _weights(operator, pilot, noise, brightness))
-            problem.hint = Hint(pilot, FIRST_RHO)
+                operator, brightness = even_operator(groups, wild, threads), groups.means(pilot)
+            weights = adaptive_weights(operator, pilot, noise, noise.gain(brightness))
+            problem = patch_problem(y[index], operator, weights)
+            problem.hint = Hint(pilot if wild is None else y[index], FIRST_RHO)
             yield problem
-            del problem  # Its arrays go before the next problem's are made.
+            del problem, weights  # They go before the next problem's arrays are made.
 
 
 def _searches(pages: Pages) -> tuple[Search, Search]:
@@ -113,40 +114,3 @@ def _searches(pages: Pages) -> tuple[Search, Search]:
     depth = min(max(round(VOLUME_DEPTH * (pages.scales or (1,))[0]), 1), VOLUME_DEPTH)
     pilot, final = (s._replace(radius=VOLUME_RADIUS, depth=depth) for s in (PILOT_SEARCH, SEARCH))
     return pilot, final
-
-
-def _clipped_sigmas(found: Survey) -> Array:
-    """Each channel's noise before clipping, or 0 if it is not of the plain kind that `unclip` knows."""
-    channels = len(found.noises)
-    guides = found.noises if found.mix is None else found.noises[:1] * channels
-    peaks = [
-        (1 - noise.correlation)
-        * noise.gains.max()
-        * (noise.gains.min() > EVEN_GAINS * noise.gains.max())
-        for noise in guides
-    ]
-    return np.sqrt(np.mean(found.channel_spectra**2, axis=1)) * found.units * peaks
-
-
-def _even_operator(groups: Groups, threads: int) -> PatchOperator:
-    """Scale down the groups whose pixels are in many others, so that DᵀD is near to I."""
-    crowding = groups.cover(np.ones(len(groups.corners), np.float32))
-    return PatchOperator(groups, np.sqrt(groups.means(1 / crowding)), threads)
-
-
-def _weights(operator: PatchOperator, pilot: Array, noise: Noise, brightness: Array) -> Array:
-    """The adaptive lasso: a row that is small in the pilot, against its noise, weighs much."""
-    weights = np.asarray(operator.apply(pilot), np.float32)
-    levels = np.square(noise.gain(brightness) * operator.scales, dtype=np.float32)
-    spectrum = np.square(noise.spectrum, dtype=np.float32)
-    weights[:, 0, 0] = 0
-    for first in range(0, len(levels), WEIGHT_CHUNK):
-        rows = weights[first : first + WEIGHT_CHUNK]
-        variances = levels[first : first + WEIGHT_CHUNK, None, None] * spectrum
-        squares = np.square(rows)
-        np.divide(variances, squares + (KNEE**2 * variances + 1e-30), out=rows)
-        lengths = np.einsum("gkf,gkf->g", rows, squares) + LEAST_ROWS * variances.mean(axis=(1, 2))
-        rows *= PRECISION**2 * lengths[:, None, None]
-        np.sqrt(rows, out=rows)
-    weights[:, 0, 0] = 0  # A group's mean is free, so the picture's brightness is kept.
-    return weights

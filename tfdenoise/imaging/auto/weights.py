@@ -1,0 +1,48 @@
+"""The rows of the automatic model and their weights, from a pilot estimate."""
+
+import numpy as np
+
+from tfdenoise.imaging.auto.noise import Noise
+from tfdenoise.problem.patches import Groups, PatchOperator
+from tfdenoise.problem.solution import Array
+
+# The next three were tuned on every other grey and colour picture of benchmarks/quality.py.
+# A coefficient c with noise s is held as if by a prior of variance (c² + (KNEE·s)²) / PRECISION.
+# A lower KNEE gives the same pictures after more iterations.
+PRECISION = 0.275
+KNEE = 0.065
+# A group's norm is taken to be that of this many coefficients above the knee, at least.
+LEAST_ROWS = 10.0
+# This many groups at a time stay in the cache.
+CHUNK = 128
+
+
+def even_operator(groups: Groups, barred: Array | None, threads: int) -> PatchOperator:
+    """Scale each group so that DᵀD is near to I, or to 0 if it holds a `barred` pixel."""
+    crowding = groups.cover(np.ones(len(groups.corners)))
+    scales = np.sqrt(groups.means(1 / crowding))
+    if barred is not None:
+        scales[groups.means(barred.astype(np.float32)) > 0] = 0
+    return PatchOperator(groups, scales, threads)
+
+
+def adaptive_weights(operator: PatchOperator, pilot: Array, noise: Noise, gains: Array) -> Array:
+    """Weights under which a row that is small in the pilot, against its noise, costs much.
+
+    With a = s / √(c² + (KNEE·s)²), the Wiener-like prior would be ½·PRECISION·‖a∘Dβ‖². The weights
+    are PRECISION·‖a∘c‖·a, for which the norm ‖w∘Dβ‖ has that prior's gradient at the pilot.
+    """
+    weights = np.asarray(operator.apply(pilot), np.float32)
+    weights[:, 0, 0] = 0
+    levels = np.square(gains * operator.scales, dtype=np.float32)
+    spectrum = np.square(noise.spectrum, dtype=np.float32)
+    for first in range(0, len(levels), CHUNK):
+        rows = weights[first : first + CHUNK]
+        variances = levels[first : first + CHUNK, None, None] * spectrum
+        squares = np.square(rows)
+        np.divide(variances, squares + (KNEE**2 * variances + 1e-30), out=rows)
+        norms = np.einsum("gkf,gkf->g", rows, squares) + LEAST_ROWS * variances.mean(axis=(1, 2))
+        rows *= PRECISION**2 * norms[:, None, None]
+        np.sqrt(rows, out=rows)
+    weights[:, 0, 0] = 0  # A group's mean is free, so the picture keeps its brightness.
+    return weights
