@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tfdenoise.problem.balls import project_onto_dual_balls
+from tfdenoise.problem.balls import group_norms, project_onto_dual_balls
 from tfdenoise.problem.solution import Array
 
 
@@ -45,7 +45,7 @@ class Penalty:
         """The penalty of each row (p = 1) or group, given Dβ."""
         if self.p == 1:
             return self.radius * np.abs(differences)
-        return self.radius * np.linalg.norm(self._kept(differences), self.p, axis=0, keepdims=True)
+        return self.radius * group_norms(self._kept(differences), self.p)
 
     def value(self, differences: Array) -> float:
         """The whole penalty, given Dβ."""

@@ -1,0 +1,76 @@
+"""Checks on the arrays that users pass in. Each returns the array in the form that is solved."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.solution import Array
+
+
+def finite_array(name: str, values: ArrayLike, axes: tuple[str, ...] | None = None) -> Array:
+    """A float64 copy of real, finite numbers, with the `axes` that are named, if any are."""
+    array = _numbers(name, values)
+    if axes and array.ndim != len(axes):
+        raise ValueError(f"{name} must have the shape ({', '.join(axes)}); got {array.shape}")
+    if not array.size:
+        raise ValueError(f"{name} is empty")
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        value = np.atleast_1d(array)[tuple(place)]
+        raise ValueError(f"{name} must be finite; it has {value} at {place.tolist()}")
+    return np.array(array, np.float64, order="C")
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them or leave them out")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array, and its rows differ in length") from error
+    if array.dtype.kind not in "buif":
+        raise ValueError(f"{name} must hold real numbers; got the type {array.dtype}")
+    return array
+
+
+def finite_matrix(name: str, matrix: Any) -> Sparse:
+    """A sparse or dense matrix of real, finite numbers as a CSR array."""
+    if not sparse.issparse(matrix):
+        return sparse.csr_array(finite_array(name, matrix, ("rows", "columns")))
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must have the shape (rows, columns); got {matrix.shape}")
+    matrix = sparse.csr_array(matrix)
+    if not np.isfinite(_numbers(name, matrix.data)).all():
+        raise ValueError(f"{name} must be finite; it has NaNs or infinities")
+    return matrix.astype(np.float64)
+
+
+def whole_numbers(name: str, values: ArrayLike) -> Array:
+    """Integers. Floats that are whole, as `numpy.loadtxt` gives them, will do."""
+    array = _numbers(name, values)
+    if array.dtype.kind == "b" or not ((array == np.round(array)) & (abs(array) < 2**62)).all():
+        raise ValueError(f"{name} must hold whole numbers")
+    return array.astype(np.intp)
+
+
+def penalty_weights(weights: ArrayLike | None, count: int, noun: str) -> Array:
+    """One weight, 0 or more, for each edge or group. The default is 1."""
+    if weights is None:
+        return np.ones(count)
+    array = _numbers("weights", weights).astype(np.float64)
+    if array.shape != (count,):
+        raise ValueError(f"weights must have one entry per {noun}, {count}; got {array.shape}")
+    if not ((array >= 0) & (array < math.inf)).all():
+        raise ValueError("weights must be finite, and 0 or more")
+    return array
+
+
+def check_p(p: object) -> None:
+    """Require a norm for which the paper proves its error bound."""
+    if not (isinstance(p, Real) and (p == 1 or float(p) >= 2)):
+        raise ValueError(f"p must be 1, or from 2 to numpy.inf; got {p!r}")
