@@ -12,24 +12,53 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from tfdenoise.imaging.api import denoise, denoise_with_history
     from tfdenoise.imaging.stack import ImageSolution
+    from tfdenoise.models.clustering import ClusterSolution, convex_cluster, convex_cluster_path
+    from tfdenoise.models.framework import GdgaSolution, dual_residual, gdga
+    from tfdenoise.models.losses import huber_ridge, least_squares, weighted_squares
+    from tfdenoise.models.trend import graph_trend_filter, trend_filter
+    from tfdenoise.problem.loss import Loss
     from tfdenoise.problem.solution import ConvergenceWarning, Record, Solution
 
 _HOMES = {
+    "ClusterSolution": "models.clustering",
     "ConvergenceWarning": "problem.solution",
+    "GdgaSolution": "models.framework",
     "ImageSolution": "imaging.stack",
+    "Loss": "problem.loss",
     "Record": "problem.solution",
     "Solution": "problem.solution",
+    "convex_cluster": "models.clustering",
+    "convex_cluster_path": "models.clustering",
     "denoise": "imaging.api",
     "denoise_with_history": "imaging.api",
+    "dual_residual": "models.framework",
+    "gdga": "models.framework",
+    "graph_trend_filter": "models.trend",
+    "huber_ridge": "models.losses",
+    "least_squares": "models.losses",
+    "trend_filter": "models.trend",
+    "weighted_squares": "models.losses",
 }
 
 __all__ = [
+    "ClusterSolution",
     "ConvergenceWarning",
+    "GdgaSolution",
     "ImageSolution",
+    "Loss",
     "Record",
     "Solution",
+    "convex_cluster",
+    "convex_cluster_path",
     "denoise",
     "denoise_with_history",
+    "dual_residual",
+    "gdga",
+    "graph_trend_filter",
+    "huber_ridge",
+    "least_squares",
+    "trend_filter",
+    "weighted_squares",
 ]
 
 if not TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tfdenoise.problem.dissection import nested_dissection
 from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.operators import Operator, Sparse
+from tfdenoise.problem.operators import Operator, Sparse, SparseOperator
 from tfdenoise.problem.solution import Array
 
 # In I + ρAᵀA, the identity is lost in rounding as ρ‖A‖² nears 1e16.
@@ -65,3 +65,18 @@ def elimination_order(operator: Operator, lower: int = 0) -> Array | None:
         )
     # Minimum degree wins only on the five-point stencil, by a quarter.
     return None if reach == 1 and len(operator.shape) == 2 else order
+
+
+class FactorisedOperator(SparseOperator):
+    """One matrix, whose ADMM system is factorised once for each ρ, and for all channels."""
+
+    def __init__(self, matrix: Sparse, channels: int) -> None:
+        super().__init__([matrix], channels)
+        self._factorised: tuple[float, Callable[[Array], Array]] | None = None
+
+    def solve_shifted(self, rho: float, rhs: Array) -> Array:
+        if not self._factorised or self._factorised[0] != rho:
+            # Past this the solve is only approximate, which `Problem.split` allows.
+            safe = min(rho, WORST_CONDITION / self.norm_squared)
+            self._factorised = rho, factorise(self.factors[0], safe)
+        return self._factorised[1](rhs.T).T
