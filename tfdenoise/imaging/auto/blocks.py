@@ -13,12 +13,14 @@ from tfdenoise.problem.solution import Array
 # More patches than this, for each of up to three channels, no longer improve the result.
 MOST_BLOCKS = 6000
 FEWEST_BLOCKS = 1500
-# The share of neighbouring pixels that are equal. Above the first, a patch has no noise to measure:
-# noise that was enlarged twofold by repetition gives 4/7. Above the second, a patch with contrast
-# was drawn: noise that is clipped half of the time gives 1/4.
+# The share of neighbouring pixels that are equal. Above the first, a patch has no noise to measure.
+# Above the second it was drawn, if it has contrast: noise that is clipped half of the time has 1/4.
 STILL_SHARE, DRAWN_SHARE = 0.6, 0.36
 # That contrast, as an RMS share of the range of the values.
 DRAWN_CONTRAST = 0.04
+# Counts of a few photons are often equal too, but lie within this many steps of their mean. They
+# take more than this many values, which a dithered picture does not.
+COUNT_STEPS, DITHER_LEVELS = 2.5, 4
 # BLAS multiplies this many patches on one thread. Its own threads would keep spinning afterwards.
 BATCH = 60
 
@@ -31,7 +33,7 @@ class Blocks(NamedTuple):
 
 
 def cut_blocks(values: Array, missing: Array | None) -> Blocks:
-    """Take patches from crops with the axes (channels, crops, rows, columns) and a range of 1."""
+    """Take patches from crops with the axes (channels, crops, rows, columns)."""
     channels, crops, rows, columns = values.shape
     places = crops * (rows - SIDE + 1) * (columns - SIDE + 1)
     if missing is not None:
@@ -69,7 +71,12 @@ def _measurable(pixels: Array, coefficients: Array) -> Array:
     share = equal / (2 * (AREA - SIDE))
     detail = coefficients[..., 1:]
     contrast = np.sqrt(np.einsum("cnf,cnf->cn", detail, detail) / AREA)
-    extent = np.ptp(pixels[..., 0], axis=1, keepdims=True)
-    drawn = (share > DRAWN_SHARE) & (contrast > DRAWN_CONTRAST * extent)
-    measurable = (share <= STILL_SHARE) & ~drawn
-    return measurable & (measurable.sum(axis=1) > drawn.sum(axis=1))[:, np.newaxis]
+    measurable = share <= STILL_SHARE
+    for c, values in enumerate(pixels[:, :, :: AREA // 4 + 1]):
+        levels = np.unique(values)
+        drawn = (share[c] > DRAWN_SHARE) & (contrast[c] > DRAWN_CONTRAST * np.ptp(levels))
+        if len(levels) > DITHER_LEVELS:
+            drawn &= ~measurable[c] | (contrast[c] > COUNT_STEPS * np.diff(levels).min())
+        measurable[c] &= ~drawn
+        measurable[c] &= measurable[c].sum() > drawn.sum()
+    return measurable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfdenoise.imaging.auto.noise import RADIUS
+from tfdenoise.imaging.auto.flat import RADIUS
 from tfdenoise.problem.solution import Array
 
 # Brightness, red against blue, and green against both.

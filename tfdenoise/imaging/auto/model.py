@@ -24,7 +24,7 @@ from tfdenoise.problem.solution import Array
 PILOT_SEARCH = Search(PILOT_GROUP, step=4, radius=11)
 SEARCH = Search(GROUP, step=8, radius=7)
 # A volume is searched across slices instead: this far, if they are as close as its pixels.
-VOLUME_RADIUS, VOLUME_DEPTH = 3, 3
+VOLUME_RADIUS, VOLUME_DEPTH = 2, 4
 # The patches of a group overlap, so they share correlated noise, and it counts this much more.
 CAUTION = 1.5
 # The fewest iterations, from 7 to 14 alike.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tfdenoise._kernels import compiled
-from tfdenoise.imaging.auto.noise import RADIUS
+from tfdenoise.imaging.auto.flat import RADIUS
 from tfdenoise.problem.patches import Groups
 from tfdenoise.problem.solution import Array
 

@@ -32,6 +32,8 @@ LEAST_LEVELS = 255
 MARKER = 1e4
 # As shares of the span: fainter noise is rounding error, and louder noise smooths no further.
 FAINTEST, LOUDEST = 1e-9, 10.0
+# A page with room for fewer patches has too few to fill a group.
+FEWEST_PATCHES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +94,8 @@ class Survey:
 
 
 def has_patches(pages: Pages) -> bool:
-    return min(pages.shape[-2:]) >= SIDE
+    rows, columns = (max(size - SIDE + 1, 0) for size in pages.shape[-2:])
+    return rows * columns >= FEWEST_PATCHES
 
 
 def working_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
