@@ -50,6 +50,9 @@ def hook(event, args):
         os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(hook)
 """
+POISON = """import os, sys
+sys.addaudithook(lambda event, args: event == "open" and "00.png" in str(args[0]) and os._exit(1))
+"""
 
 
 class Dask:
@@ -144,6 +147,17 @@ def test_a_scheduler_that_dies_ends_the_run(tmp_path_factory):
         messages = process.communicate(timeout=PATIENCE_SECONDS)[1]
     assert process.returncode == 1 and "Traceback" not in messages
     assert messages.endswith("the connection to the scheduler was lost; --skip-existing resumes\n")
+
+
+def test_a_file_that_kills_every_worker_fails_alone():
+    save_many("in", 3)
+    Path("poison.py").write_text(POISON)
+    env = os.environ | {
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": "['poison.py']",
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+    }
+    result = run("in", "out", *LAM, "--scheduler=local", "--jobs=1", "--json", env=env, code=1)
+    assert ["died" in line.get("error", "") for line in lines(result.stdout)] == [1, 0, 0]
 
 
 def test_a_local_cluster_listens_on_loopback_only_and_ends_with_ctrl_c():

@@ -37,6 +37,13 @@ resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 """
 # ... or it kills the process there and then, with no chance to clean up.
 DEATH_IN_WRITING = FULL_DISK.format(2000) + "from signal import *; signal(SIGXFSZ, SIG_DFL)"
+# Kills the command and its workers when one picture's log has its name, but not the picture.
+KILL_ALL_HALFWAY = """import os, signal, sys
+def hook(event, args):
+    if event == "os.rename" and str(args[1]).endswith("05.png"):
+        os.killpg(0, signal.SIGKILL)
+sys.addaudithook(hook)
+"""
 # Leaves a mark for each process that has begun to solve.
 MARK_SOLVING = """import os, tfdenoise.batch.job as job
 solve = job.denoise_stack
@@ -110,6 +117,13 @@ def test_a_full_disk_changes_nothing(older, room, culprit):
     assert files() == before
 
 
+def test_a_disk_that_is_too_full_for_tiles_leaves_none():
+    save("in.png", noisy((600, 500)))
+    result = run("in.png", "out.png", *LAM, "--max-memory=4M", prelude=FULL_DISK.format(99), code=1)
+    assert result.stderr == f"error: in.png: cannot keep tiles in {Path.cwd()}: File too large\n"
+    assert os.listdir() == ["in.png"]
+
+
 def test_death_in_the_middle_of_a_write_leaves_the_older_output():
     save("in.png", noisy(LARGE))
     invoke("in.png", "out.png", "--lam=0.1")
@@ -135,15 +149,14 @@ def test_a_worker_that_dies_fails_only_its_own_file(jobs):
 
 
 def test_a_killed_batch_resumes():
-    save_many("in", 40, LARGE)
+    save_many("in", 12)
     args = ("--order=2", "--lam=0.2", "--threads=2")
     invoke("in", "whole", *args)
-    with started(command("in", "out", *args)) as process:
-        wait_for(lambda: os.path.exists("out/02.png"))
-        os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+    with started(command("in", "out", *args, prelude=KILL_ALL_HALFWAY)) as process:
+        process.communicate(timeout=PATIENCE_SECONDS)
+    assert process.returncode == -signal.SIGKILL
     finished = {name: data for name, data in pictures("out").items() if name[0] != "."}
-    assert finished.items() < pictures("whole").items()
+    assert finished and finished.items() < pictures("whole").items()
     resumed = lines(invoke("in", "out", *args, "--skip-existing", "--json").stdout)
     assert sum("skipped" in line for line in resumed) == len(finished)
     assert pictures("out") == pictures("whole")
@@ -153,11 +166,11 @@ def test_a_killed_batch_resumes():
 @pytest.mark.parametrize(
     ("source", "solvers", "send", "name"),
     [
-        ("in/00.png", 1, os.killpg, "SIGINT"),
-        ("in", 2, os.killpg, "SIGINT"),
-        ("in", 2, os.kill, "SIGTERM"),
-        ("in", 2, os.killpg, "SIGHUP"),
-        ("in", 2, os.kill, "SIGKILL"),
+        ("in/00.png", 1, "killpg", "SIGINT"),
+        ("in", 2, "killpg", "SIGINT"),
+        ("in", 2, "kill", "SIGTERM"),
+        ("in", 2, "killpg", "SIGHUP"),
+        ("in", 2, "kill", "SIGKILL"),
     ],
 )
 def test_a_signal_stops_every_solve_and_leaves_no_file(source, solvers, send, name):
@@ -166,7 +179,7 @@ def test_a_signal_stops_every_solve_and_leaves_no_file(source, solvers, send, na
     argv = command(source, "out/", *ENDLESS, "-q", "--threads=2", prelude=MARK_SOLVING)
     with started(argv) as process:
         wait_for(lambda: len(list(Path().glob("solving-*"))) == solvers)
-        send(process.pid, number)
+        getattr(os, send)(process.pid, number)
         # The workers hold the pipes too, so this waits for them all.
         assert process.communicate(timeout=PATIENCE_SECONDS) == ("", "")
     assert process.returncode == -number

@@ -116,11 +116,18 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task], options: TaskOptions) -> Iterator[Result]:
         """The results, as they are finished."""
-        for index, future in self._finished(partial(_run_on_worker, options), tasks):
+        work, suspects = partial(_run_on_worker, options), []
+        for index, future in self._finished(work, tasks):
             try:
                 yield self._result(future)
+            except FileError:
+                suspects.append(tasks[index])
+        # Dask also blames a death on the tasks that were only waiting at that worker.
+        for task in suspects:
+            try:
+                yield from (self._result(future) for _, future in self._finished(work, [task]))
             except FileError as error:
-                yield Failed(tasks[index], str(error))
+                yield Failed(task, str(error))
 
     def map(
         self, function: Callable[[Any], Any], items: Iterable[Any], tell: Callable[[int, int], None]

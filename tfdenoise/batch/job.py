@@ -167,7 +167,8 @@ class _Job:
         self, watcher: Watcher | None, map: Map | None
     ) -> tuple[list[ImageSolution], list[Record]]:
         """Each stack's solution, and their history, with the planes counted over all of them."""
-        workspace = self.resources.enter_context(Workspace(self._scratch_folder(map), map))
+        folder = self._scratch_folder(map)
+        workspace = self.resources.enter_context(Workspace(folder, map))
         stacks = self.picture.stacks
         planes = [math.prod(s.pixels.shape[:2]) * s.pixels.shape[4] for s in stacks]
         if self.settings.volume:
@@ -185,10 +186,14 @@ class _Job:
         for stack in stacks:
             pixels = stack.pixels
             resident = isinstance(pixels, np.ndarray)
-            out = None if resident else workspace.array(pixels.shape, pixels.dtype)
-            solution = denoise_stack(
-                stack, self.settings, out=out, progress=progress, workspace=workspace
-            )
+            try:
+                out = None if resident else workspace.array(pixels.shape, pixels.dtype)
+                solution = denoise_stack(
+                    stack, self.settings, out=out, progress=progress, workspace=workspace
+                )
+            except OSError as error:  # Reading raises `FileError`, so this is the workspace's.
+                where = folder or "the temporary folder"
+                raise FileError(f"cannot keep tiles in {where}: {cause_of(error)}") from error
             history += [counted_on(record) for record in solution.history]
             solutions.append(solution)
         return solutions, history
