@@ -12,11 +12,12 @@ from tfdenoise._kernels import backend, compiled
 from tfdenoise.problem.grid import GridOperator
 from tfdenoise.problem.padding import transform_shape
 from tfdenoise.problem.penalty import Penalty
-from tfdenoise.problem.problem import Problem
+from tfdenoise.problem.problem import Problem, Stride
 from tfdenoise.problem.stencil import StencilOperator, StencilProblem, grid_problem
 
 SHAPES = [(1, 1), (1, 2), (1, 37), (19, 1), (2, 2), (3, 5), (13, 17), (30, 80), (49, 22)]
 SHAPES += [(1, 1, 1), (4, 1, 9), (1, 5, 3), (6, 3, 1), (7, 5, 11), (12, 10, 18)]
+STRIDES = [Stride(0.3 - 0.01 * k, 0.25, 0.5 + 0.02 * k) for k in range(19)]
 
 pytestmark = pytest.mark.skipif(compiled() is None, reason="the extension is not built")
 every_order = pytest.mark.parametrize("order", range(4))
@@ -85,7 +86,8 @@ def test_sweeps(build, order, kind, dtype, norm, weighted, monkeypatch):
         dual = (0.1 * matrix.apply(rng.standard_normal(shape))).astype(dtype)
         assert_close(fused.certify(beta, dual), plain.certify(beta, dual), np.float64)
 
-        for sweep, arguments in [("ascend", (0.05, True)), ("split", (0.02, -0.7, 0.03))]:
+        sweeps = [("ascend", (0.05, True)), ("split", (0.02, -0.7, 0.03))]
+        for sweep, arguments in sweeps + [("alternate", [STRIDES])] * (order == 0):
             ours, theirs = (beta.copy(), dual.copy()), (beta.astype(float), dual.astype(float))
             sums = getattr(fused, sweep)(*ours, *arguments)
             expected = getattr(plain, sweep)(*theirs, *arguments)
@@ -112,6 +114,8 @@ def run_sweeps(shape, order, kind, norm, threads):
     problem = grid_problem(y, order=order, lam=0.05, kind=kind, norm=norm, threads=threads)
     beta, dual = y.copy(), np.zeros(problem.operator.dual_shape, np.float32)
     sums = [problem.ascend(beta, dual, 1e-3, curvature) for curvature in (False, True)]
+    if order == 0:
+        problem.alternate(beta, dual, STRIDES)
     problem.split(beta, dual, 2.0, -0.8, 3.6)
     return [*sums, problem.certify(beta, dual), beta.tobytes(), dual.tobytes()]
 

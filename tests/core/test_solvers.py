@@ -15,6 +15,7 @@ from tfdenoise.solvers.driver import Watch
 from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.iterate import cold_start
 from tfdenoise.solvers.options import SolveOptions
+from tfdenoise.solvers.pdhg import QUEUE, pdhg
 from tfdenoise.solvers.solve import solve
 from tfdenoise.solvers.steps import WINDOW, BarzilaiBorwein
 
@@ -65,7 +66,25 @@ def test_bb_falls_back_to_the_safe_step_while_it_gains_nothing():
 
 
 def test_auto_stays_with_gdga_on_an_easy_problem():
-    assert solvers_of(solve(problem(lam=0.03), SolveOptions())) == ["gdga"]
+    assert solvers_of(solve(problem(order=1, lam=0.03), SolveOptions())) == ["gdga"]
+
+
+@pytest.mark.parametrize(
+    ("tol", "solvers"), [(1e-3, ["gdga", "pdhg"]), (1e-9, ["gdga", "pdhg", "spectral"])]
+)
+def test_auto_takes_momentum_at_order_0_unless_the_tolerance_is_far(tol, solvers):
+    outcome = solve(problem(lam=0.2), SolveOptions(tol=tol))
+    assert outcome.converged
+    assert solvers_of(outcome) == solvers
+
+
+def test_queued_steps_give_what_single_steps_do():
+    ours = problem(lam=0.2)
+    runs = [pdhg(ours, cold_start(ours)) for _ in range(2)]
+    for _ in range(QUEUE + 5):
+        eager, lazy = map(next, runs)
+        eager.certify(ours)
+    assert lazy.certify(ours) == eager.certificate
 
 
 def test_auto_hands_a_hard_problem_over():

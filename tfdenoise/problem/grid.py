@@ -25,6 +25,8 @@ class GridOperator(Operator):
         scales: What a first difference along each axis is multiplied by: 1 / spacing.
     """
 
+    split_cost = 3.0  # Measured on the compiled path at 512².
+
     def __init__(
         self,
         shape: tuple[int, ...],
@@ -38,7 +40,6 @@ class GridOperator(Operator):
         self.scales = scales or (1.0,) * len(shape)
         directions = len(shape) if self.per_axis or order % 2 == 0 else 1
         self.dual_shape = (directions, *shape)
-        self.split_cost = 3.0 if order else 4.5  # Measured on the compiled path at 512².
 
     @property
     def _branches(self) -> list[list[int]]:

@@ -1,6 +1,7 @@
 """The problem min ½‖y − β‖² + penalty(Dβ): its sweeps and its duality gap."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -50,6 +51,14 @@ class Move(NamedTuple):
     gain: float
 
 
+class Stride(NamedTuple):
+    """The sizes of one primal-dual step; see `Problem.alternate`."""
+
+    pull: float
+    lead: float
+    step: float
+
+
 class Hint(NamedTuple):
     """A β near to the minimiser, and a ρ with which the spectral solver does well from there."""
 
@@ -79,7 +88,7 @@ def dot(a: Array, b: Array) -> float:
 class Problem:
     """A squared-loss problem, with NumPy sweeps that work for any operator.
 
-    Compiled operators subclass it and override `ascend`, `split` and `certify` with fused loops.
+    Compiled operators subclass it and override the sweeps and `certify` with fused loops.
     """
 
     convexity = 1.0
@@ -148,6 +157,15 @@ class Problem:
         return Move(
             dot(change, change), effect, dot(bend, bend), dot(change, gradient) - effect / 2
         )
+
+    def alternate(self, beta: Array, dual: Array, strides: Sequence[Stride]) -> None:
+        """Primal-dual steps, in place: β moves towards y − Dᵀu, then u ascends from ahead of it."""
+        for pull, lead, step in strides:
+            change = pull * (self.primal_from(dual) - beta)
+            beta += change
+            dual[...] = self.penalty.project(
+                dual + step * self.operator.apply(beta + lead * change)
+            )
 
     def split(self, beta: Array, state: Array, rho: float, keep: float, push: float) -> None:
         """One ADMM iteration on the split z = Dβ, in place.

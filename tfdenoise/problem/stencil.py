@@ -1,5 +1,6 @@
 """Grid problems on the compiled, matrix-free path."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from tfdenoise._kernels import compiled
 from tfdenoise.problem.grid import GridOperator
 from tfdenoise.problem.padding import transform_shape
 from tfdenoise.problem.penalty import Penalty
-from tfdenoise.problem.problem import Certificate, Move, Problem
+from tfdenoise.problem.problem import Certificate, Move, Problem, Stride
 from tfdenoise.problem.solution import Array
 
 # Outside these magnitudes the sums of squares could leave the range of float32.
@@ -48,6 +49,7 @@ class StencilProblem(Problem):
         if weights is not None:
             weights = np.ascontiguousarray(np.broadcast_to(weights, operator.dual_shape))
         self._arguments = (operator.layout, (penalty.lam, penalty.p == 2, weights), threads)
+        self._data = self.y  # In the precision of the sweeps that want it so.
         self._rho = 0.0
         self._lengths: tuple[int, ...] = ()
         self._work: Array = np.empty(0)
@@ -64,6 +66,11 @@ class StencilProblem(Problem):
 
     def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
         return Move(*self._kernels.ascend(*self._arguments, beta, dual, step, curvature))
+
+    def alternate(self, beta: Array, dual: Array, strides: Sequence[Stride]) -> None:
+        if self._data.dtype != beta.dtype:
+            self._data = self.y.astype(beta.dtype, copy=False)
+        self._kernels.alternate(*self._arguments, self._data, beta, dual, tuple(strides))
 
     def split(self, beta: Array, state: Array, rho: float, keep: float, push: float) -> None:
         if rho != self._rho:

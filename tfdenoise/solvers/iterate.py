@@ -23,6 +23,8 @@ class Iterate:
         step: Its step size or ρ.
         settled: False if a gap check had better wait a few iterations.
         final: True if the method can get no further. The solve then ends, as at the cap.
+        catch_up: Makes the steps that the method has queued. `certify` calls it, and until then the
+            arrays lag behind.
         certificate: The gap here, once the driver or the method has asked for it.
     """
 
@@ -32,11 +34,14 @@ class Iterate:
     step: float = 0.0
     settled: bool = True
     final: bool = False
+    catch_up: Callable[[], None] | None = None
     certificate: Certificate | None = field(default=None, init=False)
 
     def certify(self, problem: Certifiable) -> Certificate:
         """Evaluate the gap, once. The driver logs every iterate that was certified."""
         if self.certificate is None:
+            if self.catch_up:
+                self.catch_up()
             self.certificate = problem.certify(self.beta, self.dual)
         return self.certificate
 

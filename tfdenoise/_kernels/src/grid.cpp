@@ -5,6 +5,7 @@
 
 #include "spectral.hpp"
 #include "sweeps.hpp"
+#include "wavefront.hpp"
 
 namespace tfd {
 namespace {
@@ -113,6 +114,27 @@ PyObject* call_ascend(PyObject* arguments) {
     return Py_BuildValue("dddd", move[0], move[1], move[2], move[3]);
 }
 
+PyObject* call_alternate(PyObject* arguments) {
+    PyObject *layout, *penalty, *arrays[3], *steps;
+    int threads;
+    parse(arguments, "OOiOOOO!", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2,
+          &PyTuple_Type, &steps);
+    const Setting on(layout, penalty);
+    if (on.grid.order) throw std::invalid_argument("primal-dual steps are compiled for order 0");
+    std::vector<Stride> strides(PyTuple_Size(steps));
+    for (size_t k = 0; k < strides.size(); ++k)
+        parse(PyTuple_GetItem(steps, k), "ddd", &strides[k][0], &strides[k][1], &strides[k][2]);
+    const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::write);
+    const Buffer dual(arrays[2], Buffer::write);
+    beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        alternate(on.grid, on.penalty, threads, y.as<T>(on.grid.pixels()),
+                  beta.as<T>(on.grid.pixels()), dual.as<T>(on.rows), strides);
+    });
+    Py_RETURN_NONE;
+}
+
 PyObject* call_split(PyObject* arguments) {
     PyObject *layout, *penalty, *arrays[4], *lengths;
     int threads;
@@ -160,6 +182,7 @@ PyMethodDef grid_functions[] = {
     {"apply", guarded<call_apply>, METH_VARARGS, nullptr},
     {"adjoint", guarded<call_adjoint>, METH_VARARGS, nullptr},
     {"ascend", guarded<call_ascend>, METH_VARARGS, nullptr},
+    {"alternate", guarded<call_alternate>, METH_VARARGS, nullptr},
     {"split", guarded<call_split>, METH_VARARGS, nullptr},
     {"certify", guarded<call_certify>, METH_VARARGS, nullptr},
     {},

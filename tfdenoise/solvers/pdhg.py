@@ -1,0 +1,37 @@
+"""Dual ascent with momentum: the accelerated primal-dual method of Chambolle and Pock."""
+
+import math
+from collections.abc import Iterator
+
+from tfdenoise.problem.problem import Problem, Stride
+from tfdenoise.solvers.iterate import Iterate
+
+# Found by a search for the fewest iterations at order 0, over both norms and λ from 0.02 to 0.5.
+FIRST_TAU = 0.3
+ACCELERATION = 0.35
+# The textbook's is 1. Less allows longer dual steps, and saves a third of the iterations; near 0
+# the picture still converges, but rings, which keeps the gap open.
+EXTRAPOLATION = 0.25
+# Steps wait until this many can share a pass over the picture, or until a gap check needs them.
+QUEUE = 16
+
+
+def pdhg(problem: Problem, start: Iterate) -> Iterator[Iterate]:
+    """β takes a short step τ towards y − Dᵀu, and so averages out what long dual steps stir up."""
+    beta, dual = start.beta, start.dual
+    # The largest product of the two steps at which no mode grows.
+    product = 4 / ((1 + 2 * EXTRAPOLATION) * (problem.operator.norm_squared or 1))
+    queue: list[Stride] = []
+
+    def catch_up() -> None:
+        problem.alternate(beta, dual, queue)
+        queue.clear()
+
+    tau = FIRST_TAU
+    while True:
+        theta = 1 / math.sqrt(1 + 2 * ACCELERATION * tau)
+        pull, tau = tau / (1 + tau), theta * tau
+        queue.append(Stride(pull, EXTRAPOLATION * theta, product / tau))
+        if len(queue) == QUEUE:
+            catch_up()
+        yield Iterate(beta, dual, "pdhg", product / tau, catch_up=catch_up)
