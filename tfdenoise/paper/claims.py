@@ -18,7 +18,8 @@ CLEAR_DELAY = 2
 TERMS = (
     "Two runs are compared at the moment when either reaches the target or ends. The one that is "
     f"nearer the optimum is *ahead*. It *clearly beats* the other if it is {CLEAR_LEAD} times "
-    f"nearer, unless the other reaches the target within {CLEAR_DELAY} times as long."
+    f"nearer, unless the other reaches the target within {CLEAR_DELAY} times as long. A case "
+    "is undecided if its runs ended too soon to say."
 )
 
 # For each case, whether the claim is true there. None where the runs ended too soon to say.
@@ -57,29 +58,37 @@ def _every(findings: Iterable[bool | None]) -> bool | None:
     return False if False in seen else None if None in seen else True
 
 
-def _clearly_beats(case: Case, winner: Entrant, loser: Entrant) -> bool:
-    late = cost(case, loser)
-    follows = late.reached and late.seconds <= CLEAR_DELAY * cost(case, winner).seconds
-    return lead(case, winner, loser) >= CLEAR_LEAD and not follows
+def _clearly_beats(case: Case, winner: Entrant, loser: Entrant) -> bool | None:
+    early, late = cost(case, winner), cost(case, loser)
+    if lead(case, winner, loser) >= CLEAR_LEAD:
+        return not (late.reached and late.seconds <= CLEAR_DELAY * early.seconds)
+    # ADMM starts late and finishes fast, so a run that was cut short says little about it.
+    cut_short = winner in (ADMM, SPECIAL) and not (early.reached or late.reached)
+    return None if cut_short else False
 
 
 def _comparable(cases: Sequence[Case], gdga: Entrant) -> Findings:
-    return {
-        case.title: not any(_clearly_beats(case, rival, gdga) for rival in (ADMM, SPECIAL))
-        for case in cases
-    }
+    def against(case: Case, rival: Entrant) -> bool | None:
+        beaten = _clearly_beats(case, rival, gdga)
+        return None if beaten is None else not beaten
+
+    return {case.title: _every(against(case, rival) for rival in (ADMM, SPECIAL)) for case in cases}
 
 
 def _newton_is_last(cases: Sequence[Case], gdga: Entrant) -> Findings:
     return {
-        case.title: all(_clearly_beats(case, one, NEWTON) for one in (gdga, ADMM, SPECIAL))
+        case.title: _every(_clearly_beats(case, one, NEWTON) for one in (gdga, ADMM, SPECIAL))
         for case in cases
     }
 
 
 def _best_at_order_one(cases: Sequence[Case], gdga: Entrant) -> Findings:
+    def against(case: Case, rival: Entrant) -> bool | None:
+        decided = cost(case, gdga).reached or cost(case, rival).reached
+        return lead(case, gdga, rival) > 1 if decided else None
+
     return {
-        case.title: all(lead(case, gdga, rival) > 1 for rival in (ADMM, SPECIAL, NEWTON))
+        case.title: _every(against(case, rival) for rival in (ADMM, SPECIAL, NEWTON))
         for case in cases
         if case.order == 1
     }
@@ -138,7 +147,7 @@ CLAIMS = (
     Claim(
         "c",
         "GDGA is best at k = 1",
-        "GDGA-BB is ahead of all three baselines.",
+        "GDGA-BB reaches the target before all three baselines.",
         _best_at_order_one,
     ),
     Claim(
@@ -165,9 +174,9 @@ CLAIMS = (
     Claim(
         "g",
         "Convergence is linear",
-        "Over the last seven eighths of GDGA-BB's run, the logarithm of its gap is nearer a line "
-        "in the iteration than a line in the iteration's logarithm. This tests what is seen within "
-        "the budget, and not the theorem, whose constant may be too large to see.",
+        "Over the last seven eighths of GDGA-BB's run, its gap falls tenfold, and its logarithm is "
+        "nearer a line in the iteration than a line in the iteration's logarithm. This tests what "
+        "is seen within the budget, and not the theorem, whose constant may be too large to see.",
         _linear,
     ),
 )

@@ -11,6 +11,8 @@ from tfdenoise.paper.plan import TARGET, Entrant
 # A shape is judged over the last seven eighths of a run, and from this many points or more.
 TAIL = 1 / 8
 FEWEST_POINTS = 6
+# A gap that falls by less shows its jitter, and no rate.
+LEAST_FALL = 10
 
 
 class Cost(NamedTuple):
@@ -56,7 +58,7 @@ def falls_linearly(curve: Curve) -> bool | None:
     if tail.sum() < FEWEST_POINTS:
         return None
     t, gaps = curve.iterations[tail], np.log(curve.gaps[tail])
-    if gaps[-1] == gaps[0]:
+    if gaps[0] - gaps[-1] < math.log(LEAST_FALL):
         return False
     linear, power = (abs(np.corrcoef(x, gaps)[0, 1]) for x in (t, np.log(t)))
     return bool(linear > power)
