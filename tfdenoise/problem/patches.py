@@ -19,7 +19,7 @@ AREA = SIDE * SIDE
 # The compiled sweeps are made for groups of this many patches.
 GROUP = 8
 # The NumPy path transforms this many groups at a time, which bounds its temporaries.
-CHUNK = 1024
+CHUNK = 256
 # In units of the noise level. Larger values leave float32 too few digits for the noise.
 FLOAT32_PEAK = 1e4
 

@@ -38,7 +38,7 @@ def clipping_limits(values: Array) -> tuple[float, float]:
 
 
 def share_to_unclip(noise: Noise) -> float:
-    """The noise before clipping, over its RMS; or 0 unless it is even and white, as `unclip` needs."""
+    """The noise before clipping, over its RMS. It is 0 unless the noise is even and white."""
     even = noise.gains.min() > LEAST_GAIN * noise.gains.max()
     return float(even * (1 - noise.correlation) * noise.gains.max())
 

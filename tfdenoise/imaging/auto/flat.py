@@ -12,7 +12,7 @@ from tfdenoise.problem.solution import Array
 _COLUMN, _ROW = np.divmod(np.arange(AREA), SIDE)
 # Each coefficient's frequency, in half cycles per patch.
 RADIUS = np.hypot(_COLUMN, _ROW)
-_HALVES = np.array([((_COLUMN + _ROW) % 2 == parity) & (RADIUS > 0) for parity in (0, 1)])
+_HALVES = np.array([(_COLUMN + _ROW + parity) % 2 for parity in (1, 0)]) * (RADIUS > 0)
 
 FLAT_SHARE = 0.15
 FEWEST_FLAT = 12

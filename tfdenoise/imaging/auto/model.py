@@ -26,7 +26,7 @@ SEARCH = Search(GROUP, step=8, radius=7)
 # A volume is searched across slices instead: this far, if they are as close as its pixels.
 VOLUME_RADIUS, VOLUME_DEPTH = 2, 4
 # The patches of a group overlap, so they share correlated noise, and it counts this much more.
-CAUTION = 1.5
+CAUTION = 1.4
 # The fewest iterations, from 7 to 14 alike.
 FIRST_RHO = 10.0
 # Beyond this many noise levels a value is a marker, such as −3.4e38. Its rounding errors would
@@ -89,7 +89,7 @@ class PatchModel(Model):
     def _sharing_groups(self, y: Array, noises: list[Noise], threads: int) -> Iterator[Problem]:
         """Problems for components whose patches are all matched on the first."""
         peak = max(-y.min(), y.max())
-        wild = (np.abs(y) > WILD).any(axis=0) if peak > WILD else None
+        wild = np.abs(y).max(axis=0) > WILD if peak > WILD else None
         tame = y if wild is None else np.clip(y, -WILD, WILD)
         rough = match(tame[0], self._searches[0], threads)
         rough_brightness = rough.means(tame[0])

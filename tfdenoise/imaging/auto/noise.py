@@ -27,20 +27,22 @@ MEAN_RISE = 1.3
 # Uneven correlated noise is up to this much stronger than its flattest patches show.
 MOST_HIDDEN = 0.7
 # Unevenness times contrast at which the flat patches are as likely to be texture as noise.
-TEXTURE = 0.006
+TEXTURE = 0.005
 QUIETEST_SHARE = 0.03
 # Chroma noise is within these multiples of a camera's luma noise. The first is for frequency 0, and
 # halves at CHROMA_RADIUS.
-CHROMA_FLOOR, CHROMA_CEILING, CHROMA_RADIUS = 0.8, 2.0, 2.0
+CHROMA_FLOOR, CHROMA_CEILING, CHROMA_RADIUS = 1.2, 2.0, 2.0
+# Chroma noise is white below this ratio of the middle to the high band, and faint below this share
+# of luma's high band. Over these doubts, its level takes the place of luma's own.
+WHITE_CHROMA, FAINT_CHROMA, DOUBTFUL = 1.25, 0.25, (0.1, 0.5)
 BRIGHTNESS_BINS = 12
 # A bin whose variance is this share above the curve counts half.
 OUTLIER = 0.25
 # The lower quartile and the median of a standard normal's magnitude.
 NORMAL_QUARTILE, NORMAL_MEDIAN = 0.3186, 0.6745
-# Between these shares of that quartile, patches go from print on noise to noise. Photographs and
-# their noise are above 0.9.
-PRINT, NOT_PRINT = 0.5, 0.85
-DEBUG = []
+# Over these shares of that quartile, patches go from print to noise; photographs are above 0.95.
+# Only some of print's steps are noise, so the quartile overstates it by the inverse of the second.
+PRINT, PRINT_NOISE = (0.75, 0.9), 0.7
 
 
 @dataclass(frozen=True)
@@ -78,14 +80,25 @@ class Noise:
 
 def measure_noise(coefficients: Array, brightness: Array, span: float) -> Noise:
     """From patches of a picture whose values range over `span`, in units that suit float32."""
-    if len(coefficients) == 0:
-        return Noise.white(0)
+    return _measure(coefficients, brightness, span)[0] if coefficients.size else Noise.white(0)
+
+
+def _evened(coefficients: Array, brightness: Array, like: Noise | None) -> tuple[Noise, Array]:
+    """The flat patches' noise as it stands, and all energies without their gain.
+
+    The gain curve is that of `like`, or else the component's own.
+    """
     energy = np.square(coefficients, dtype=np.float32)
-    variances = flat.flat_variances(energy, np.ones(AREA))
-    curve = Noise(np.sqrt(variances), *_gain_curve(energy, variances, brightness))
+    guess = flat.flat_variances(energy, np.ones(AREA))
+    curve = like or Noise(guess, *_gain_curve(energy, guess, brightness))
     energy /= np.square(curve.gain(brightness), dtype=np.float32)[:, np.newaxis]
-    variances = flat.flat_variances(energy, variances)
-    measured = np.sqrt(variances)
+    return replace(curve, spectrum=np.sqrt(flat.flat_variances(energy, guess))), energy
+
+
+def _measure(coefficients: Array, brightness: Array, span: float) -> tuple[Noise, float, float]:
+    """The noise, the flat patches' level at high frequencies, and the doubt that it is noise."""
+    curve, energy = _evened(coefficients, brightness, None)
+    measured, variances = curve.spectrum, curve.spectrum**2
     middle, high = _level(measured, MIDDLE), _level(measured, HIGH)
     activities = flat.activity(energy, variances)
     excess, shortfall = _unevenness(energy, variances, activities)
@@ -97,24 +110,35 @@ def measure_noise(coefficients: Array, brightness: Array, span: float) -> Noise:
     coloured = np.where(LOW, np.minimum(measured, ceiling), measured)
     coloured *= (1 + min(excess, MOST_HIDDEN)) / (1 + doubt**3)
     noise = _blend(curve, white, coloured, _correlation(measured))
-    DEBUG.append((noise.correlation, excess, shortfall, doubt))
-    return noise.times(_noise_share(coefficients[flat.flattest(activities, QUIETEST_SHARE)[0]]))
+    quartile = _step_quartile(coefficients[flat.flattest(activities, QUIETEST_SHARE)[0]])
+    under_print = PRINT_NOISE * quartile * high
+    noise = _blend(noise, under_print, noise.spectrum, _ramp(quartile, *PRINT), noise.correlation)
+    return noise, high, doubt
 
 
-def measure_chroma_noise(coefficients: Array, brightness: Array, luma: Noise) -> Noise:
-    """The same for a colour difference, whose noise shares its cause with that in `luma`.
-
-    A camera's lies in blotches, and JPEG erases it from just the flattest patches.
-    """
-    if len(coefficients) == 0:
-        return luma
-    energy = np.square(coefficients, dtype=np.float32)
-    energy /= np.square(luma.gain(brightness), dtype=np.float32)[:, np.newaxis]
-    measured = np.sqrt(flat.flat_variances(energy, flat.flat_variances(energy, np.ones(AREA))))
+def measure_colour_noise(components: Array, brightness: Array, span: float) -> list[Noise]:
+    """For luma and two colour differences, whose noise has one cause."""
+    if not components.size:
+        return [Noise.white(0)] * 3
+    luma, high, doubt = _measure(components[0], brightness, span)
+    # A camera leaves too little of its chroma noise in flat patches to read a curve from.
+    like = luma if luma.correlation == 1 else None
+    chromas = [_evened(component, brightness, like)[0] for component in components[1:]]
+    # Chroma has little texture. If its noise is white and not faint, that is luma's noise too.
+    middle, level = (_level(chromas[1].spectrum, band) for band in (MIDDLE, HIGH))
+    if middle < WHITE_CHROMA * level and level > FAINT_CHROMA * high:
+        luma = _blend(luma, level, luma.spectrum, 1 - _ramp(doubt, *DOUBTFUL), luma.correlation)
+    # A camera's chroma noise lies in blotches, and JPEG erases it from just the flattest patches.
     floor = CHROMA_FLOOR * luma.correlation / (1 + (RADIUS / CHROMA_RADIUS) ** 2)
-    coloured = np.clip(measured, floor * luma.spectrum, CHROMA_CEILING * luma.spectrum)
-    white = min(_level(measured, HIGH), CHROMA_CEILING * luma.sigma)
-    return _blend(luma, white, coloured, max(_correlation(measured), luma.correlation))
+    noises = [luma]
+    for chroma in chromas:
+        measured = chroma.spectrum
+        coloured = np.clip(measured, floor * luma.spectrum, CHROMA_CEILING * luma.spectrum)
+        white = min(_level(measured, HIGH), CHROMA_CEILING * luma.sigma)
+        noises.append(
+            _blend(chroma, white, coloured, max(_correlation(measured), luma.correlation))
+        )
+    return noises
 
 
 def measure_noise_along_lines(crops: Array) -> Noise:
@@ -141,8 +165,9 @@ def _correlation(measured: Array) -> float:
     )
 
 
-def _blend(curve: Noise, white: float, coloured: Array, correlation: float) -> Noise:
-    spectrum = white ** (1 - correlation) * coloured**correlation
+def _blend(curve: Noise, white: float, coloured: Array, share: float, most: float = 1) -> Noise:
+    """From a `white` level, by `share` towards a spectrum whose correlation is `most`."""
+    spectrum, correlation = white ** (1 - share) * coloured**share, share * most
     spectrum[0] = MEAN_RISE**correlation * spectrum[[1, SIDE]].mean()
     return replace(curve, spectrum=spectrum, correlation=correlation)
 
@@ -174,22 +199,20 @@ def _gain_curve(energy: Array, variances: Array, brightness: Array) -> tuple[Arr
 
 
 def _unevenness(energy: Array, variances: Array, activities: Array) -> tuple[float, float]:
-    """How far a fairly flat patch lies above `variances`, and the very flattest below, as shares."""
+    """By what share a fairly flat patch lies above `variances`, and the very flattest below."""
     typical = float(np.quantile(flat.band_levels(energy, variances, RADIUS > 0).sum(axis=0), 0.3))
     quietest = flat.flattest(activities, QUIETEST_SHARE)
     least = flat.mean_level(flat.band_levels(energy, variances, MIDDLE), quietest)
     return _ramp(typical, 1, 2), _ramp(least, 1, 0)
 
 
-def _noise_share(coefficients: Array) -> float:
-    """How much of the flattest patches is noise: 1, unless even they hold print or line art.
+def _step_quartile(coefficients: Array) -> float:
+    """The lower quartile of the steps between neighbours, over that of Gaussians with their RMS.
 
-    Then many steps between neighbours are far smaller than their RMS, and those are the noise.
-    About half of the steps are of that kind.
+    It is far below 1 where even the flattest patches hold print: the small steps are the noise.
     """
     patches = (coefficients[:, np.newaxis] @ patch_dct()).reshape(-1, SIDE, SIDE)
     steps = np.abs(np.diff([patches, patches.swapaxes(1, 2)]))
     steps /= np.sqrt(np.mean(steps**2, axis=(0, 2, 3), keepdims=True)) + 1e-30
     steps = steps[steps > 1e-3]  # Clipping and rounding make zeros in any noise.
-    quartile = float(np.quantile(steps, 0.25)) / NORMAL_QUARTILE if steps.size else 0.0
-    return quartile / 2 + (1 - quartile / 2) * _ramp(quartile, PRINT, NOT_PRINT)
+    return float(np.quantile(steps, 0.25)) / NORMAL_QUARTILE if steps.size else 0.0

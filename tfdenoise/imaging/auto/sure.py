@@ -22,7 +22,7 @@ from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.solve import solve
 
-# Each crop is used in one channel. These come within 0.05 dB of the best λ on average.
+# Each crop is used in one channel. With white noise, these come within 0.05 dB of the best λ.
 CROP_AREA = {2: 86**2, 3: 24**3}
 CROPS = 16
 # ε is large enough for the response to stand out from what an inexact solve leaves.
@@ -32,6 +32,8 @@ TRIAL = SolveOptions(tol=2e-3, max_iter=500)
 FIRST_LAMS = (0.6, 0.3, 0.12, 0.06)
 FACTOR = 1.6
 MOST_MOVES = 8
+# The survey misses some of correlated noise at low frequencies, where the risk depends on it most.
+CAUTION = 1.12
 
 
 @dataclass
@@ -86,6 +88,7 @@ def _trials(pages: Pages, found: Survey) -> list[_Trial]:
     area = CROP_AREA[len(pages.shape)]
     crops = sample_crops(pages, area, CROPS * area)
     spectra = found.channel_spectra * (found.units / found.sigma)[:, np.newaxis]
+    spectra = spectra * CAUTION ** found.noises[0].correlation
     random = np.random.default_rng(0)
     trials = []
     # A small picture has few crops. They are used again, with other channels and other probes.

@@ -12,7 +12,7 @@ from tfdenoise.imaging.auto.clipping import clipping_limits, share_to_unclip
 from tfdenoise.imaging.auto.mixing import OPPONENT, is_worth_mixing, mixed, principal_mix
 from tfdenoise.imaging.auto.noise import (
     Noise,
-    measure_chroma_noise,
+    measure_colour_noise,
     measure_noise,
     measure_noise_along_lines,
 )
@@ -172,10 +172,9 @@ def _measured(plain: Survey, coefficients: Array, measurable: Array, rgb: bool) 
     if rgb:
         common = np.full_like(plain.spans, plain.spans.max())
         if is_worth_mixing(OPPONENT, scaled := in_units(common)):
-            luma, *chromas = mixed(OPPONENT, scaled[:, measurable.any(axis=0)])
-            brightness = luma[:, 0] / SIDE
-            noise = measure_noise(luma, brightness, math.hypot(*plain.spans / common))
-            noises = [noise, *(measure_chroma_noise(c, brightness, noise) for c in chromas)]
+            components = mixed(OPPONENT, scaled[:, measurable.any(axis=0)])
+            brightness, span = components[0, :, 0] / SIDE, math.hypot(*plain.spans / common)
+            noises = measure_colour_noise(components, brightness, span)
             return replace(plain, units=common, mix=OPPONENT, noises=noises)
     chosen = [channel[usable] for channel, usable in zip(coefficients, measurable, strict=True)]
     noises = [measure_noise(blocks, blocks[:, 0] / SIDE, 1.0) for blocks in chosen]
