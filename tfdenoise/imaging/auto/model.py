@@ -13,7 +13,7 @@ from tfdenoise.imaging.auto.mixing import mixed
 from tfdenoise.imaging.auto.noise import Noise
 from tfdenoise.imaging.auto.pilot import PILOT_GROUP, pilot_estimate
 from tfdenoise.imaging.auto.survey import Survey, standardised, working_type
-from tfdenoise.imaging.auto.weights import adaptive_weights, even_operator
+from tfdenoise.imaging.auto.weights import FIRST, OTHERS, adaptive_weights, even_operator
 from tfdenoise.imaging.model import Model, Region
 from tfdenoise.imaging.pages import Pages
 from tfdenoise.problem.patches import AREA, FLOAT32_PEAK, GROUP, SIDE, patch_problem
@@ -101,7 +101,9 @@ class PatchModel(Model):
             if index == 0:
                 groups = match(pilot, self._searches[1], threads)
                 operator, brightness = even_operator(groups, wild, threads), groups.means(pilot)
-            weights = adaptive_weights(operator, pilot, noise, noise.gain(brightness))
+            weights = adaptive_weights(
+                operator, pilot, noise, noise.gain(brightness), OTHERS if index else FIRST
+            )
             problem = patch_problem(y[index], operator, weights)
             problem.hint = Hint(pilot if wild is None else y[index], FIRST_RHO)
             yield problem

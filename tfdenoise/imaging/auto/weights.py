@@ -1,18 +1,26 @@
 """The rows of the automatic model and their weights, from a pilot estimate."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tfdenoise.imaging.auto.noise import Noise
 from tfdenoise.problem.patches import Groups, PatchOperator
 from tfdenoise.problem.solution import Array
 
-# The next three were tuned on every other grey and colour picture of benchmarks/quality.py.
-# A coefficient c with noise s is held as if by a prior of variance (c² + (KNEE·s)²) / PRECISION.
-# A lower KNEE gives the same pictures after more iterations.
-PRECISION = 0.275
-KNEE = 0.065
+
+class Prior(NamedTuple):
+    """A coefficient c with noise s is held as if its variance were (c² + (knee·s)²) / precision."""
+
+    precision: float
+    knee: float
+
+
+# For the first component, and for those that share its groups. They were tuned on every other
+# picture of benchmarks/quality.py. Lower knees give the same pictures after more iterations.
+FIRST, OTHERS = Prior(0.285, 0.065), Prior(0.44, 0.1)
 # A group's norm is taken to be that of this many coefficients above the knee, at least.
-LEAST_ROWS = 10.0
+LEAST_ROWS = 2.0
 # This many groups at a time stay in the cache.
 CHUNK = 128
 
@@ -26,11 +34,13 @@ def even_operator(groups: Groups, barred: Array | None, threads: int) -> PatchOp
     return PatchOperator(groups, scales, threads)
 
 
-def adaptive_weights(operator: PatchOperator, pilot: Array, noise: Noise, gains: Array) -> Array:
+def adaptive_weights(
+    operator: PatchOperator, pilot: Array, noise: Noise, gains: Array, prior: Prior
+) -> Array:
     """Weights under which a row that is small in the pilot, against its noise, costs much.
 
-    With a = s / √(c² + (KNEE·s)²), the Wiener-like prior would be ½·PRECISION·‖a∘Dβ‖². The weights
-    are PRECISION·‖a∘c‖·a, for which the norm ‖w∘Dβ‖ has that prior's gradient at the pilot.
+    With a = s / √(c² + (knee·s)²), the Wiener-like prior would be ½·precision·‖a∘Dβ‖². The weights
+    are precision·‖a∘c‖·a, for which the norm ‖w∘Dβ‖ has that prior's gradient at the pilot.
     """
     weights = np.asarray(operator.apply(pilot), np.float32)
     weights[:, 0, 0] = 0
@@ -40,9 +50,9 @@ def adaptive_weights(operator: PatchOperator, pilot: Array, noise: Noise, gains:
         rows = weights[first : first + CHUNK]
         variances = levels[first : first + CHUNK, None, None] * spectrum
         squares = np.square(rows)
-        np.divide(variances, squares + (KNEE**2 * variances + 1e-30), out=rows)
+        np.divide(variances, squares + (prior.knee**2 * variances + 1e-30), out=rows)
         norms = np.einsum("gkf,gkf->g", rows, squares) + LEAST_ROWS * variances.mean(axis=(1, 2))
-        rows *= PRECISION**2 * norms[:, None, None]
+        rows *= prior.precision**2 * norms[:, None, None]
         np.sqrt(rows, out=rows)
     weights[:, 0, 0] = 0  # A group's mean is free, so the picture keeps its brightness.
     return weights
