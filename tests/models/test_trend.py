@@ -56,10 +56,11 @@ def test_a_long_signal_converges(lam):
         assert abs(dual).max() == pytest.approx(lam, rel=1e-2)
 
 
-@pytest.mark.parametrize(("size", "order"), [(100_000, 2), (5000, 1), (2000, 3), (50, 0)])
-def test_a_huge_lam_gives_the_least_squares_polynomial(size, order):
-    y, x = signal(size), np.arange(size)
-    solution = trend_filter(y, order=order, lam=1e16)
+@pytest.mark.parametrize(("size", "order"), [(20_000, 2), (5000, 1), (2000, 3), (50, 0)])
+@pytest.mark.parametrize(("offset", "lam"), [(0, 1e16), (1e3, 1e25)])
+def test_a_huge_lam_gives_the_least_squares_polynomial(size, order, offset, lam):
+    y, x = offset + signal(size), np.arange(size)
+    solution = trend_filter(y, order=order, lam=lam)
     error = solution.beta - np.polynomial.Polynomial.fit(x, y, order)(x)
     assert solution.converged
     assert np.sqrt(np.mean(error**2)) <= solution.error_bound < 1e-3

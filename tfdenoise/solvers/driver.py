@@ -71,7 +71,9 @@ class Bracket:
             raise ValueError("the values are too large: the objective overflows float64")
         best = not certificate.objective > self.objective
         self.objective = min(self.objective, certificate.objective)
-        self.dual_objective = max(self.dual_objective, certificate.objective - certificate.gap)
+        # Far from the optimum the two nearly cancel, and their rounding must not pass for a bound.
+        lower = certificate.objective - certificate.gap * (1 + SUM_ERROR)
+        self.dual_objective = max(self.dual_objective, lower)
         return best
 
     @property
