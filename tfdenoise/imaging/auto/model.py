@@ -22,7 +22,7 @@ from tfdenoise.problem.solution import Array
 
 # Steps of 3 and 6 would gain 0.1 dB in nearly twice the time, and wider searches 0.01 dB.
 PILOT_SEARCH = Search(PILOT_GROUP, step=4, radius=11)
-SEARCH = Search(GROUP, step=8, radius=7)
+SEARCH = Search(GROUP, step=8, radius=5)
 # A volume is searched across slices instead: this far, if they are as close as its pixels.
 VOLUME_RADIUS, VOLUME_DEPTH = 2, 4
 # The patches of a group overlap, so they share correlated noise, and it counts this much more.
@@ -55,8 +55,8 @@ class PatchModel(Model):
         spread = 1 if found.mix is None else np.abs(found.mix).sum(axis=0)
         self.unit = float(np.max(found.units * spread * np.where(found.clipped, STRETCH, 1)))
         self.log_unit = float(found.units.max()) / pages.full_scale
-        # A row's scale depends on the groups that share its pixels, and their matches on the pilot.
-        self.reach = 3 * (final.radius + SIDE // 2) + 2 * (pilot.radius + SIDE // 2) + FILL_REACH
+        # A row's scale depends on the groups that overlap its anchor, and their matches on the pilot.
+        self.reach = 2 * (final.radius + pilot.radius + SIDE) + SIDE // 2 + FILL_REACH
         self.alignment = math.lcm(pilot.step, final.step)
 
     def bytes_per_pixel(self, channels: int) -> float:

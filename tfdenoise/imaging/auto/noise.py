@@ -143,11 +143,10 @@ def measure_colour_noise(components: Array, brightness: Array, span: float) -> l
 
 def measure_noise_along_lines(crops: Array) -> Noise:
     """White noise, for crops that are too small for patches. NaN marks what is missing."""
-    bends = np.diff(crops, 2, axis=1 + int(np.argmax(crops.shape[1:])))
-    bends = np.abs(bends[np.isfinite(bends)])
-    if len(bends) < FEWEST_FLAT:
-        return Noise.white(0)
-    return Noise.white(float(np.median(bends)) / (NORMAL_MEDIAN * math.sqrt(6)))
+    bends = (np.diff(crops, 2, axis=axis) for axis in range(1, crops.ndim))
+    sizes = (np.abs(along[np.isfinite(along)]) for along in bends)
+    least = min((np.median(size) for size in sizes if len(size) >= FEWEST_FLAT), default=0)
+    return Noise.white(least / (NORMAL_MEDIAN * math.sqrt(6)))
 
 
 def _level(spectrum: Array, band: Array) -> float:

@@ -18,7 +18,7 @@ class Prior(NamedTuple):
 
 # For the first component, and for those that share its groups. They were tuned on every other
 # picture of benchmarks/quality.py. Lower knees give the same pictures after more iterations.
-FIRST, OTHERS = Prior(0.285, 0.065), Prior(0.44, 0.1)
+FIRST, OTHERS = Prior(0.26, 0.065), Prior(0.4, 0.1)
 # A group's norm is taken to be that of this many coefficients above the knee, at least.
 LEAST_ROWS = 2.0
 # This many groups at a time stay in the cache.
@@ -26,9 +26,13 @@ CHUNK = 128
 
 
 def even_operator(groups: Groups, barred: Array | None, threads: int) -> PatchOperator:
-    """Scale each group so that DᵀD is near to I, or to 0 if it holds a `barred` pixel."""
+    """Scale each group so that DᵀD is near to I, or to 0 if it holds a `barred` pixel.
+
+    The anchor sets the scale, because some of its pixels may be in no other group. They would stay
+    noisy if its popular matches did.
+    """
     crowding = groups.cover(np.ones(len(groups.corners)))
-    scales = np.sqrt(groups.means(1 / crowding))
+    scales = np.sqrt(groups.means(1 / crowding, slice(1)))
     if barred is not None:
         scales[groups.means(barred.astype(np.float32)) > 0] = 0
     return PatchOperator(groups, scales, threads)
