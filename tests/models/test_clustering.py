@@ -66,6 +66,15 @@ def test_ten_thousand_points():
     np.testing.assert_array_equal(solution.labels, truth)
 
 
+@pytest.mark.parametrize("lam", [1e3, 1e14, 1e100])
+@pytest.mark.parametrize("p", [1, 2, np.inf])
+def test_a_huge_lam_gives_each_component_its_mean(lam, p):
+    points, truth = blobs(300)
+    solution = convex_cluster(points, lam=lam, p=p)
+    assert solution.converged and len(np.unique(solution.beta, axis=0)) == 3
+    np.testing.assert_allclose(solution.beta[:3], [points[truth == c].mean(0) for c in range(3)])
+
+
 def test_copies_of_points_do_not_cut_the_graph():
     points = np.repeat([[0.0], [0.1], [0.2]], 30, axis=0)
     assert convex_cluster(points, lam=0, neighbours=2).labels.max() == 2

@@ -132,11 +132,19 @@ def test_a_grid_graph_is_the_picture_model(order):
     assert rms(solution.beta, expected.beta.ravel()) <= solution.error_bound + expected.error_bound
 
 
-def test_a_huge_lam_on_a_long_strip_gives_the_mean():
+@pytest.mark.parametrize("lam", [1e9, 1e15])
+def test_a_huge_lam_on_a_long_strip_gives_the_mean(lam):
     y = signal(12 * 100)
-    solution = graph_trend_filter(y, grid_edges(100, 12), order=3, lam=1e9)
+    solution = graph_trend_filter(y, grid_edges(100, 12), order=3, lam=lam)
     assert solution.converged
-    np.testing.assert_allclose(solution.beta, y.mean(), atol=1e-3)
+    assert rms(solution.beta, y.mean()) <= solution.error_bound < 1e-3
+
+
+def test_hubs_do_not_hold_gdga_back():
+    random = np.random.default_rng(0)
+    edges = (3000 * random.random((9000, 2)) ** [1, 3]).astype(int)
+    y = random.standard_normal(3000)
+    assert graph_trend_filter(y, edges, order=1, lam=0.1, solver="gdga", max_iter=400).converged
 
 
 def test_a_large_tree_converges():

@@ -1,7 +1,7 @@
 """Convex clustering, at one λ or along a path."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from tfdenoise.models.graph import Graph, read_graph
+from tfdenoise.models.graph import read_graph
 from tfdenoise.models.inputs import check_p, finite_array
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_count, check_number
@@ -18,7 +18,7 @@ from tfdenoise.problem.factor import FactorisedOperator
 from tfdenoise.problem.penalty import Penalty
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.problem.sparse_problem import SparseProblem
-from tfdenoise.solvers.driver import drive
+from tfdenoise.solvers.driver import Bracket, Outcome, drive
 from tfdenoise.solvers.handover import handover, patience_on
 from tfdenoise.solvers.iterate import cold_start
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, SolveOptions
@@ -31,7 +31,7 @@ class ClusterSolution(Solution):
     Attributes:
         lam: λ.
         labels: Each point's cluster, numbered from 0 in the order of their first points. Clusters
-            are joined by the edges whose centres differ by at most `error_bound`.
+            are joined by the edges whose centres the solve could not tell apart.
         edges: The pairs of points that the penalty draws together.
         weights: Their weights.
     """
@@ -120,20 +120,52 @@ def _path(
         edges, weights = _nearest_neighbours(x, neighbours, bandwidth)
     graph = read_graph(len(x), edges, weights)
     operator = FactorisedOperator(graph.incidence(), x.shape[1])
+    y = x.T.copy()
+    # No edge can be pulled on by more than all the points, so a radius above this binds nothing.
+    # Solving with it keeps a huge λ out of the solver's arithmetic.
+    enough = 2 * float(np.abs(x - x.mean(axis=0)).sum())
     start = None
     for lam in lams:
-        penalty = Penalty(float(lam), p, graph.weights[np.newaxis])
-        problem = SparseProblem(x.T.copy(), operator, penalty)
-        method = partial(handover, problem, patience_on(problem, graph.adjacency(), 1), options)
-        outcome = drive(problem, method, start if start and lam else cold_start(problem), options)
+        radii = lam * graph.weights[np.newaxis]
+        capped = SparseProblem(y, operator, Penalty(1.0, p, np.minimum(radii, enough)))
+        method = partial(handover, capped, patience_on(capped, graph.adjacency(), 1), options)
+        outcome = drive(capped, method, start if start and lam else cold_start(capped), options)
         start = outcome.last.copy(np.float64)
+        fused = np.abs(operator.apply(outcome.beta)).max(axis=0) <= outcome.error_bound
+        labels = connected_components(graph.adjacency(fused), directed=False)[1].astype(np.intp)
+        outcome = _merge(
+            SparseProblem(y, operator, Penalty(1.0, p, radii)), outcome, labels, options
+        )
         yield ClusterSolution(
             **public_fields(outcome, beta=outcome.beta.T.copy()),
             lam=float(lam),
-            labels=_labels(graph, operator.apply(outcome.beta), outcome.error_bound),
+            labels=labels,
             edges=graph.edges,
             weights=graph.weights,
         )
+
+
+def _merge(
+    problem: SparseProblem, outcome: Outcome, labels: Array, options: SolveOptions
+) -> Outcome:
+    """Give each cluster exactly one centre, unless that raises the objective."""
+    sums = np.array([np.bincount(labels, row) for row in outcome.beta])
+    bracket = Bracket(problem.rounding(np.float64))
+    bracket.dual_objective = outcome.history[-1].dual_objective
+    for candidate in (outcome.beta, (sums / np.bincount(labels))[:, labels]):
+        if bracket.narrow(problem.certify(candidate, outcome.last.dual)):
+            beta = candidate
+    last = outcome.history[-1]._replace(
+        objective=bracket.objective, dual_objective=bracket.dual_objective, gap=bracket.gap
+    )
+    return replace(
+        outcome,
+        beta=beta,
+        converged=bracket.gap <= options.tol,
+        gap=bracket.gap,
+        error_bound=bracket.error_bound(beta.size),
+        history=(*outcome.history[:-1], last),
+    )
 
 
 def _nearest_neighbours(x: Array, neighbours: int, bandwidth: float | None) -> tuple[Array, Array]:
@@ -150,8 +182,3 @@ def _nearest_neighbours(x: Array, neighbours: int, bandwidth: float | None) -> t
     first, second = np.divmod(codes, len(x))
     squares = (((x[first] - x[second]) / bandwidth) ** 2).sum(axis=1)
     return np.column_stack([first, second]), np.exp(-squares / 2)
-
-
-def _labels(graph: Graph, differences: Array, resolution: float) -> Array:
-    fused = np.abs(differences).max(axis=0) <= resolution
-    return connected_components(graph.adjacency(fused), directed=False)[1].astype(np.intp)

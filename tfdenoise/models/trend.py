@@ -11,7 +11,7 @@ from tfdenoise.models.graph import read_graph
 from tfdenoise.models.inputs import finite_array
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_choice, check_count, check_number
-from tfdenoise.problem.operators import Sparse, SparseOperator
+from tfdenoise.problem.operators import Sparse, SparseOperator, balanced
 from tfdenoise.problem.penalty import Penalty
 from tfdenoise.problem.solution import Solution
 from tfdenoise.problem.sparse_problem import SeriesProblem, SparseProblem
@@ -94,12 +94,12 @@ def graph_trend_filter(
     graph = read_graph(len(values), edges, weights)
     G = graph.incidence()
     factors = [G.T @ sparse.diags_array(graph.weights), G] * ((order + 1) // 2)
-    if order % 2:
-        operator, penalty = SparseOperator(factors), Penalty(float(lam))
-    else:
-        operator = SparseOperator([G, *factors], ends_in_differences=True)
-        penalty = Penalty(float(lam), 1, graph.weights[np.newaxis])
-    problem = SparseProblem(values[np.newaxis], operator, penalty)
+    even = order % 2 == 0
+    operator, scales = balanced([G, *factors] if even else factors, ends_in_differences=even)
+    row_weights = (graph.weights if even else 1) / scales
+    problem = SparseProblem(
+        values[np.newaxis], operator, Penalty(float(lam), 1, row_weights[np.newaxis])
+    )
     outcome = _solve(problem, options, patience_on(problem, graph.adjacency(), order + 1))
     warn_unless_converged(outcome, options)
     return Solution(**public_fields(outcome, beta=outcome.beta[0]))

@@ -75,8 +75,8 @@ class FactorisedOperator(SparseOperator):
         self._factorised: tuple[float, Callable[[Array], Array]] | None = None
 
     def solve_shifted(self, rho: float, rhs: Array) -> Array:
-        if not self._factorised or self._factorised[0] != rho:
-            # Past this the solve is only approximate, which `Problem.split` allows.
-            safe = min(rho, WORST_CONDITION / self.norm_squared)
-            self._factorised = rho, factorise(self.factors[0], safe)
-        return self._factorised[1](rhs.T).T
+        # Beyond `safe` the answer is approximate, which `Problem.split` allows if it errs short.
+        safe = min(rho, WORST_CONDITION / (self.norm_squared or 1))
+        if not self._factorised or self._factorised[0] != safe:
+            self._factorised = safe, factorise(self.factors[0], safe)
+        return safe / rho * self._factorised[1](rhs.T).T

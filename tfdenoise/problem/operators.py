@@ -101,6 +101,24 @@ class SparseOperator(Operator):
         return _through(self._backward, dual.ravel()).reshape(self.shape)
 
 
+def balanced(
+    factors: Sequence[Sparse], *, ends_in_differences: bool
+) -> tuple[SparseOperator, Array]:
+    """The product with its rows scaled so that ‖D‖ ≤ 1, and the scales.
+
+    Otherwise the rows at a graph's hubs would set the step for all. The scales come from the row
+    sums of |D||D|ᵀ, and are powers of two, which round nothing.
+    """
+    magnitudes = [abs(factor) for factor in factors]
+    chain = [magnitude.T for magnitude in magnitudes] + magnitudes[::-1]
+    sums = _through(chain, np.ones(factors[0].shape[0]))
+    scales = np.ldexp(1.0, -np.frexp(np.sqrt(sums))[1])
+    first = factors[0].multiply(scales[:, np.newaxis])
+    operator = SparseOperator([first, *factors[1:]], ends_in_differences=ends_in_differences)
+    operator.norm_squared = 1.0
+    return operator, scales
+
+
 def _through(matrices: Sequence[Sparse], operand: Any) -> Any:
     for matrix in matrices:
         operand = matrix @ operand
