@@ -75,4 +75,4 @@ class Model(ABC):
 
     @abstractmethod
     def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
-        """One problem per channel, in which no row of positive weight touches a missing sample."""
+        """One problem per channel, in which no missing sample's value has an effect on others."""
