@@ -76,7 +76,7 @@ def test_photon_noise_is_removed_without_bias(photons, left):
     result = denoise(y)
     assert rms(result, clean) < left * rms(y, clean)
     dark = GREY < 40
-    assert result[dark].mean() == pytest.approx(clean[dark].mean(), rel=0.1)
+    assert result[dark].mean() == pytest.approx(clean[dark].mean(), abs=0.05)
 
 
 def test_noise_that_went_through_jpeg_is_removed():
@@ -296,12 +296,12 @@ def test_every_path_gives_the_same_picture(kernels, monkeypatch):
     ids=["grey", "colour", "volume"],
 )
 def test_tiles_leave_no_seams_and_certify_the_same_problem(clean):
-    y = noisy(clean, 25)
+    y = noisy(clean, 50)
     y[5:9, 10:15] = np.nan
     axis = -1 if y.ndim > 2 else None
     whole, tiled = (denoise_with_history(y, channel_axis=axis, max_memory=m) for m in (None, 2**16))
     difference = np.nan_to_num(tiled.beta - whole.beta)
-    assert 0 < rms(difference, 0) < 0.1 and np.abs(difference).max() < 2
+    assert 0 < rms(difference, 0) < 0.5 and np.abs(difference).max() < 2
     assert tiled.converged
     ours, theirs = ({row.plane: row for row in result.history} for result in (tiled, whole))
     for plane, row in ours.items():

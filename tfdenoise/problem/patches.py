@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,13 @@ def haar(size: int) -> Array:
 
 def patch_sums(field: Array) -> Array:
     """At each pixel, the sum over the patch that ends there. Outside counts as 0."""
-    sums = field.copy()
-    for lines in (sums.swapaxes(-1, -2), sums):
-        for gap in (1, 2, 4):
-            lines[..., gap:, :] += lines[..., :-gap, :].copy(order="K")
-    return sums
+    spares = np.empty((2, *field.shape), field.dtype)
+    for turn, (axis, gap) in enumerate(product((-1, -2), (1, 2, 4))):
+        source, target = field.swapaxes(axis, -1), spares[turn % 2].swapaxes(axis, -1)
+        target[..., :gap] = source[..., :gap]
+        np.add(source[..., gap:], source[..., :-gap], out=target[..., gap:])
+        field = spares[turn % 2]
+    return field
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Groups:
         """At each pixel, the sum of the groups' values over the patches that hold it."""
         repeated = np.repeat(values, self.corners.shape[1])
         at_corners = np.bincount(self.corners.ravel(), repeated, math.prod(self.shape))
-        return patch_sums(at_corners.reshape(self.shape))
+        return patch_sums(at_corners.reshape(self.shape).astype(values.dtype, copy=False))
 
     def means(self, field: Array, patches: slice = slice(None)) -> Array:
         """For each group, the mean of a field over its patches."""
@@ -122,7 +125,7 @@ class PatchOperator(Operator):
         self.scales = scales.astype(np.float32)
         self.shape = groups.shape
         self.dual_shape = (*groups.corners.shape, AREA)
-        self.diagonal = groups.cover(self.scales.astype(np.float64) ** 2)
+        self.diagonal = groups.cover(self.scales.astype(np.float64) ** 2).copy()
         self.layout = (groups.layout(threads), self.scales)
 
     @cached_property
@@ -207,18 +210,22 @@ class FusedPatchProblem(PatchProblem):
         compiled().patch_split(*self._arguments, y, diagonal, beta, state, work, rho, keep, push)
 
     def _weigh(self, beta: Array, dual: Array, window: Array | None) -> tuple[float, float, Array]:
-        """The penalty, its excess over ⟨u, Dβ⟩, and Dᵀu."""
+        """The penalty, its excess over ⟨u, Dβ⟩, and Dᵀu, which the next call overwrites."""
         shares = np.ones(len(self.operator.scales))
         if window is not None:
             shares *= self.at_rows(window).ravel()
-        beta, explained = np.ascontiguousarray(beta, np.float64), np.zeros(beta.shape)
-        penalty, slack = compiled().patch_weigh(*self._arguments, beta, dual, shares, explained)
+        wide, explained = self._scratch
+        wide[...], explained[...] = beta, 0
+        penalty, slack = compiled().patch_weigh(*self._arguments, wide, dual, shares, explained)
         return penalty, max(slack, 0.0), explained
 
+    @cached_property
+    def _scratch(self) -> Array:
+        return np.empty((2, *self.y.shape))
+
     def certify(self, beta: Array, dual: Array) -> Certificate:
-        beta = beta.astype(np.float64, copy=False)
         penalty, slack, unexplained = self._weigh(beta, dual, None)
-        removed = self.y - beta
+        removed = np.subtract(self.y, beta, out=self._scratch[0], dtype=np.float64)
         unexplained -= removed
         objective = dot(removed, removed) / 2 + penalty
         return Certificate(objective, dot(unexplained, unexplained) / 2, slack)
@@ -227,7 +234,7 @@ class FusedPatchProblem(PatchProblem):
         return self._weigh(beta, self._weights, window)[0]  # Any dual point will do.
 
     def explained_by(self, dual: Array, window: Array) -> Array:
-        return self._weigh(self.y, dual, window)[2]
+        return self._weigh(self.y, dual, window)[2].copy()
 
     def primal_from(self, dual: Array) -> Array:
         return (self.y - self._weigh(self.y, dual, None)[2]).astype(dual.dtype, copy=False)

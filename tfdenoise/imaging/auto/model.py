@@ -27,8 +27,8 @@ SEARCH = Search(GROUP, step=8, radius=5)
 VOLUME_RADIUS, VOLUME_DEPTH = 2, 4
 # The patches of a group overlap, so they share correlated noise, and it counts this much more.
 CAUTION = 1.4
-# The fewest iterations, from 7 to 14 alike.
-FIRST_RHO = 10.0
+# From 6 to 14 the iterations are as few, and this leaves single pixels nearest to the minimiser.
+FIRST_RHO = 8.0
 # Beyond this many noise levels a value is a marker, such as −3.4e38. Its rounding errors would
 # swamp its neighbours, so no row touches it.
 WILD = 1e11
@@ -58,6 +58,11 @@ class PatchModel(Model):
         # A row's scale depends on the groups that overlap its anchor, and their matches on the pilot.
         self.reach = 2 * (final.radius + pilot.radius + SIDE) + SIDE // 2 + FILL_REACH
         self.alignment = math.lcm(pilot.step, final.step)
+
+    @property
+    def guard(self) -> int:
+        # Under heavy noise, flat regions carry the effect of a cut further than rows reach.
+        return self.reach + 3 * self._searches[1].radius
 
     def bytes_per_pixel(self, channels: int) -> float:
         # For each row its weight, and the dual in both precisions; or NumPy's temporaries.

@@ -32,5 +32,5 @@ def pilot_estimate(y: Array, groups: Groups, spectrum: Array, gains: Array, thre
             kept = np.abs(coefficients) > gains[chunk, None, None] * limits
             trust[chunk] = 1 / kept.sum(axis=(1, 2))
             groups.synthesise(coefficients * kept * trust[chunk, None, None], chunk, sums)
-    sums /= groups.cover(trust)
+    sums /= groups.cover(trust.astype(np.float64))
     return sums.astype(y.dtype, copy=False)

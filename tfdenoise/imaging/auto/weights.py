@@ -20,7 +20,7 @@ class Prior(NamedTuple):
 # picture of benchmarks/quality.py. Lower knees give the same pictures after more iterations.
 FIRST, OTHERS = Prior(0.26, 0.065), Prior(0.4, 0.1)
 # A group's norm is taken to be that of this many coefficients above the knee, at least.
-LEAST_ROWS = 2.0
+LEAST_ROWS = 1.0
 # This many groups at a time stay in the cache.
 CHUNK = 128
 
@@ -31,7 +31,7 @@ def even_operator(groups: Groups, barred: Array | None, threads: int) -> PatchOp
     The anchor sets the scale, because some of its pixels may be in no other group. They would stay
     noisy if its popular matches did.
     """
-    crowding = groups.cover(np.ones(len(groups.corners)))
+    crowding = groups.cover(np.ones(len(groups.corners), np.float32))
     scales = np.sqrt(groups.means(1 / crowding, slice(1)))
     if barred is not None:
         scales[groups.means(barred.astype(np.float32)) > 0] = 0
