@@ -28,15 +28,15 @@ def solvers_of(outcome):
     return list(dict.fromkeys(record.solver for record in outcome.history))
 
 
-@pytest.mark.parametrize("lam", [0.3, 1.5])
+@pytest.mark.parametrize("lam", [0.01, 1.5])
 def test_the_fixed_step_is_algorithm_2_as_printed(lam):
     ours = problem(order=1, lam=lam, shape=(6, 7))
-    d, y = ours.operator.matrix.toarray(), ours.y.ravel()
-    eta = min(1, 1 / (4 * np.linalg.norm(d, 2) ** 2 * max(1, lam**2)))
+    d, y = ours.operator.matrix.toarray(), ours.y.ravel() / lam  # Units in which λ = 1.
+    eta = min(1, 1 / (4 * np.linalg.norm(d, 2) ** 2))
     alpha = np.zeros(len(d))
     for iterate in islice(simplified_gdga(ours, SolveOptions(step="fixed"), cold_start(ours)), 50):
-        alpha = np.clip(alpha - eta * lam * d @ (y + lam * d.T @ alpha), -1, 1)
-        np.testing.assert_allclose(iterate.beta.ravel(), y + lam * d.T @ alpha, atol=1e-5)
+        alpha = np.clip(alpha - eta * d @ (y + d.T @ alpha), -1, 1)
+        np.testing.assert_allclose(iterate.beta.ravel(), lam * (y + d.T @ alpha), atol=1e-5)
 
 
 def test_the_fixed_step_converges_and_bb_sooner():

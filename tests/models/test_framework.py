@@ -87,9 +87,9 @@ def test_norms_and_groups_agree_with_cvxpy(p, groups, name, agrees):
 
 @pytest.mark.parametrize("lam", [0.5, 2])
 def test_the_fixed_step_is_the_papers_algorithm_2(lam):
-    eta, alpha = 1 / (4 * 4 * max(1, lam**2)), np.zeros(SIZE - 1)
+    eta, alpha = 1 / (4 * 4), np.zeros(SIZE - 1)  # The theorem's, in units in which λ = 1.
     for _ in range(4):
-        alpha = np.clip(alpha - eta * lam * D @ (lam * D.T @ alpha + Y), -1, 1)
+        alpha = np.clip(alpha - eta * D @ (D.T @ alpha + Y / lam), -1, 1)
     with pytest.warns(ConvergenceWarning):
         solution = gdga(Y, D, lam=lam, step="fixed", max_iter=5)
     residual = np.clip(alpha - lam * D @ (lam * D.T @ alpha + Y), -1, 1) - alpha

@@ -120,7 +120,7 @@ def gdga(
         if inner == "sgd"
         else _exact_loop(problem, inner, seed)
     )
-    rule = step_rule(step, problem.operator.norm_squared, lam, problem.convexity)
+    rule = step_rule(step, problem.operator.norm_squared, problem.convexity)
     start = Iterate(problem.start, problem.penalty.project(_dual(problem, alpha)))
     method = partial(general_gdga, problem, loop, rule, inner != "sgd")
     certified = problem.loss.certifiable

@@ -64,7 +64,7 @@ class GridOperator(Operator):
         from scipy import sparse
 
         size = self.shape[axis]
-        scale = np.full(size - 1, self.scales[axis])
+        scale = np.full(size - 1, float(self.scales[axis]))
         line = sparse.diags_array([np.append(-scale, 0), scale], offsets=[0, 1], shape=(size, size))
         before = sparse.eye_array(math.prod(self.shape[:axis]))
         after = sparse.eye_array(math.prod(self.shape[axis + 1 :]))

@@ -12,7 +12,7 @@ LONG_STEP = 2.5
 
 def simplified_gdga(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
     """Projected gradient ascent on the dual of a squared-loss problem."""
-    rule = step_rule(options.step, problem.operator.norm_squared, problem.penalty.lam)
+    rule = step_rule(options.step, problem.operator.norm_squared)
     beta, dual = start.beta, start.dual
     if start.solver:  # A warm start may come from another λ, another y or a coarser precision.
         dual[...] = problem.penalty.project(dual)

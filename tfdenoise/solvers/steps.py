@@ -27,16 +27,16 @@ class StepRule(Protocol):
 
 
 class FixedStep:
-    """The theorems' step, η = min{1, μ / (4‖D‖² max{1, λ²})}.
+    """The theorems' step, η = min{1, μ / (4‖D‖² max{1, λ²})}, in units in which λ = 1.
 
-    The paper steps in α = −u/λ, so a step in u is ηλ².
+    The paper steps in α = −u/λ, so a step in u is ηλ². That depends on the units of the data, and
+    for ‖D‖² ≥ μ/4 it is longest in these.
     """
 
     needs_curvature = False
 
-    def __init__(self, norm_squared: float, lam: float, convexity: float) -> None:
-        eta = convexity / max(4 * norm_squared * max(1.0, lam * lam), convexity)
-        self.size = eta * lam * lam
+    def __init__(self, norm_squared: float, convexity: float) -> None:
+        self.size = convexity / max(4 * norm_squared, convexity)
 
     def update(self, move: Move) -> None:
         pass
@@ -91,8 +91,8 @@ class BarzilaiBorwein:
         self._start_window()
 
 
-def step_rule(name: str, norm_squared: float, lam: float, convexity: float = 1.0) -> StepRule:
+def step_rule(name: str, norm_squared: float, convexity: float = 1.0) -> StepRule:
     """The rule that `--step` names."""
     if name == "fixed":
-        return FixedStep(norm_squared, lam, convexity)
+        return FixedStep(norm_squared, convexity)
     return BarzilaiBorwein(norm_squared, convexity)
