@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file, atomic_path
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import FORMATS
 
@@ -47,8 +47,8 @@ def test_a_kill_leaves_the_older_output_and_the_next_run_tidies(tmp_path):
     (out := tmp_path / "out.png").write_text("old")
     assert subprocess.run([sys.executable, "-c", KILLED, out], check=False).returncode == -9
     assert out.read_text() == "old"
-    with atomic_path(out) as draft, draft.open("a") as file:
-        file.write("new")
+    with atomic_file(out) as file:
+        file.write(b"new")
     assert contents(tmp_path) == {out: b"new"}
 
 

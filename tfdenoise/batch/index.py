@@ -9,7 +9,7 @@ from tfdenoise.batch.describe import summary
 from tfdenoise.batch.places import make_room, naming
 from tfdenoise.batch.task import Done, Failed, Result
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.report import index_frame, index_row
 
 
@@ -21,8 +21,7 @@ def indexing(
     with ExitStack() as draft:
         with naming(f"cannot write {name}"):
             make_room(name)
-            path = draft.enter_context(atomic_path(Path(name)))
-            file = draft.enter_context(path.open("wb"))
+            file = draft.enter_context(atomic_file(Path(name)))
             file.write(head)
         for result in results:
             yield result

@@ -16,16 +16,18 @@ from tfdenoise.batch.describe import result_facts, setting_facts
 from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
 from tfdenoise.imaging.metrics import Quality
+from tfdenoise.imaging.pages import Pages
 from tfdenoise.imaging.resources import default_memory
 from tfdenoise.imaging.run import denoise_stack
 from tfdenoise.imaging.stack import ImageSolution, Pixels
 from tfdenoise.imaging.workspace import Map, Workspace
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log
 from tfdenoise.io.picture import Picture
 from tfdenoise.io.read import open_picture
+from tfdenoise.io.sidecars import sidecars_of
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
 
@@ -88,6 +90,11 @@ class _Job:
     def run(self, watcher: Watcher | None, map: Map | None) -> Done:
         stacks = self.picture.stacks
         warnings = check_output(self.picture, self.format, data_range=self.settings.data_range)
+        source = self.task.input
+        if source != STREAM and (left := sidecars_of(self.options.folder / source)):
+            warnings.append(
+                f"its georeferencing or mask is in {', '.join(left)}; copy that beside the output"
+            )
         for stack in stacks:
             warnings += advice(stack, self.settings, measured=bool(self.task.reference))
         clean = self._open_reference()
@@ -170,9 +177,8 @@ class _Job:
         folder = self._scratch_folder(map)
         workspace = self.resources.enter_context(Workspace(folder, map))
         stacks = self.picture.stacks
-        planes = [math.prod(s.pixels.shape[:2]) * s.pixels.shape[4] for s in stacks]
-        if self.settings.volume:
-            planes = [n // s.pixels.shape[1] for n, s in zip(planes, stacks, strict=True)]
+        paged = (Pages(stack, self.settings) for stack in stacks)
+        planes = [pages.count * pages.channels for pages in paged]
         solutions: list[ImageSolution] = []
         history: list[Record] = []
 
@@ -236,8 +242,9 @@ class _Job:
             with ExitStack() as drafts:
                 for name, content in companions.items():
                     with naming(f"cannot write {name}"):
-                        draft = drafts.enter_context(atomic_path(self.options.folder / name))
-                        draft.write_bytes(content)
+                        draft = drafts.enter_context(atomic_file(self.options.folder / name))
+                        draft.write(content)
+                        draft.close()  # Here a full disk shows, and is put down to this file.
                 if is_new:
                     drafts.close()
                 self._write_picture(results)

@@ -7,7 +7,7 @@ import click
 from tfdenoise.batch.places import Refused, check_targets
 from tfdenoise.cli.console import Failure, Misuse
 from tfdenoise.cli.options import FileCommand
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.log import read_log
 
@@ -40,7 +40,7 @@ def plot(log: Path, out: Path) -> None:
     except (ValueError, OverflowError) as error:
         raise Failure(f"{log}: its values cannot be drawn: {cause_of(error)}") from error
     try:
-        with atomic_path(out) as draft:
-            draft.write_bytes(chart)
+        with atomic_file(out) as file:
+            file.write(chart)
     except (FileError, OSError) as error:
         raise Failure(f"{out}: cannot be written: {cause_of(error)}") from error

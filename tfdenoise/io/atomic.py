@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import is_zarr_store
@@ -18,58 +19,70 @@ AT_FDCWD, RENAME_EXCHANGE = -100, 2
 
 
 @contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """Yield an open, empty file, which replaces `path` if the block succeeds."""
+    # Not "wb" for a draft: ext4 sends a file that was truncated to the disk when it is closed.
+    with atomic_path(path) as draft, draft.open("wb" if draft is path else "r+b") as file:
+        yield file
+
+
+@contextmanager
 def atomic_path(path: Path, *, directory: bool = False) -> Iterator[Path]:
     """Yield a hidden, empty file beside `path`, which replaces `path` if the block succeeds.
 
     With `directory` it is a folder, for a Zarr store.
     """
-    if path.is_dir():
-        if not directory or not (is_zarr_store(path) or not any(path.iterdir())):
-            raise FileError("a folder has the output's name; choose another name")
-    elif directory and path.exists():
-        raise FileError("a file has the name of the output, which is a folder; choose another name")
-    elif path.exists() and not path.is_file():
-        yield path  # A pipe or a device has no content to protect, and must stay what it is.
-        return
-    path = Path(os.path.realpath(path))
-    with _temporary(path, directory) as temporary:
-        yield temporary
+    if os.access(path, os.F_OK):
+        if path.is_dir():
+            if not directory or not (is_zarr_store(path) or not any(path.iterdir())):
+                raise FileError("a folder has the output's name; choose another name")
+        elif directory:
+            raise FileError(
+                "a file has the name of the output, which is a folder; choose another name"
+            )
+        elif not path.is_file():
+            yield path  # A pipe or a device has no content to protect, and must stay what it is.
+            return
+    if directory or path.is_symlink():
+        path = Path(os.path.realpath(path))
+    with _draft(path, directory) as draft:
+        yield draft
         if directory and path.exists():
-            _swap(temporary, path)
+            _swap(draft, path)
         else:
-            temporary.replace(path)
+            os.replace(draft, path)
 
 
 @contextmanager
-def _temporary(path: Path, directory: bool) -> Iterator[Path]:
+def _draft(path: Path, directory: bool) -> Iterator[Path]:
     """The first name that no live process holds.
 
     The names depend on the target alone, so a re-run reuses what a killed process left.
     """
     digest = zlib.crc32(os.fsencode(path.name))
     for slot in itertools.count():
-        temporary = path.with_name(
-            f".tfdenoise-{digest:08x}-{slot}.{'dir' if directory else 'tmp'}"
-        )
-        if temporary.is_symlink():
-            continue
-        if directory:
-            temporary.mkdir(exist_ok=True)
-        else:
-            os.close(os.open(temporary, os.O_CREAT | os.O_WRONLY, 0o666))
-        with _lock(temporary) as held:
+        draft = path.with_name(f".tfdenoise-{digest:08x}-{slot}.{'dir' if directory else 'tmp'}")
+        try:
+            if directory:
+                draft.mkdir()
+            else:
+                os.close(os.open(draft, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
+        except FileExistsError:
+            if draft.is_symlink():
+                continue
+        with _lock(draft) as held:
             if not held:
                 continue
             try:
                 if directory:
-                    for leftover in temporary.iterdir():
+                    for leftover in draft.iterdir():
                         _remove(leftover)
-                else:
-                    os.truncate(temporary, 0)
-                yield temporary
+                elif draft.stat().st_size:
+                    os.truncate(draft, 0)
+                yield draft
             except BaseException:
                 with suppress(OSError):
-                    _remove(temporary)
+                    _remove(draft)
                 raise
             return
 

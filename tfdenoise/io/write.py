@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tfdenoise.imaging.stack import Pixels
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file, atomic_path
 from tfdenoise.io.codecs.interface import WriteOptions, codec_for
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.fit import fit
@@ -41,9 +41,10 @@ def write_picture(
     try:
         with quiet(), ExitStack() as stack:
             if isinstance(target, Path):
-                target = stack.enter_context(atomic_path(target, directory=format is ZARR))
-                if format is not ZARR:
-                    target = stack.enter_context(target.open("w+b" if target.is_file() else "wb"))
+                if format is ZARR:
+                    target = stack.enter_context(atomic_path(target, directory=True))
+                else:
+                    target = stack.enter_context(atomic_file(target))
             elif format is ZARR:
                 raise FileError("a Zarr store is a folder, which cannot go to a stream; name one")
             codec_for(format).write(series, target, WriteOptions(quality, ome))
