@@ -173,3 +173,17 @@ def test_a_loop_of_links_or_a_pipe_does_not_hold_up_the_search():
     os.mkfifo("in/pipe.png")
     run("in", "out", *LAM, "-r")
     assert list(pictures("out")) == ["a.png", "link.png"]
+
+
+def test_files_that_place_a_raster_on_a_map_are_named():
+    for name in ("a.tif", "B.JPG", "c.png"):
+        save(f"in/{name}")
+    Path("in/a.tif.msk").write_bytes(files()["in/a.tif"])
+    Path("in/a.tif.aux.xml").write_text("<PAMDataset><SRS>EPSG:32633</SRS></PAMDataset>")
+    Path("in/c.png.aux.xml").write_text("<PAMDataset><Histograms/></PAMDataset>")
+    for name in ("a.tfw", "B.JGW"):
+        Path("in", name).write_text("10\n0\n0\n-10\n500000\n4000000\n")
+    upper, lower, plain = lines(invoke("in", "out", *LAM, "--json", "-j1").stdout)
+    assert "B.JGW" in upper["warnings"][0]
+    assert "a.tfw, a.tif.msk, a.tif.aux.xml" in lower["warnings"][0]
+    assert plain["warnings"] == []

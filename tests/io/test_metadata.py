@@ -117,3 +117,33 @@ def test_damaged_exif_does_not_stop_the_picture(tmp_path, run):
     Image.new("L", (8, 8), 90).save(tmp_path / "in.jpg", exif=exif)
     run(tmp_path / "in.jpg", tmp_path / "out.tif")
     assert (viewed(tmp_path / "out.tif") == 90).all()
+
+
+@pytest.mark.parametrize("keyword", ["Raw profile type exif", "Raw profile type APP1"])
+def test_exif_in_a_png_text(keyword, tmp_path, run, noise):
+    exif, text, pixels = Image.Exif(), PngImagePlugin.PngInfo(), noise(4, 6)
+    exif.update({ExifTags.Base.Make: "Maker", ExifTags.Base.Orientation: 6})
+    block = exif.tobytes()
+    text.add_text(keyword, f"\nexif\n{len(block):8}\n" + block.hex("\n", -36) + "\n", zip=True)
+    Image.fromarray(pixels).save(tmp_path / "in.png", pnginfo=text)
+    assert run(tmp_path / "in.png", tmp_path / "out.tif") == ""
+    with Image.open(tmp_path / "out.tif") as image:
+        assert image.getexif()[ExifTags.Base.Make] == "Maker"
+        np.testing.assert_array_equal(image, np.rot90(pixels, -1))
+
+
+@pytest.mark.parametrize("suffix", RICH)
+def test_caption_of_a_tiff_stays_in_exif(suffix, tmp_path, run):
+    Image.new("RGB", (4, 4)).save(tmp_path / "in.tif", description="Harbour", artist="A. N.")
+    assert run(tmp_path / "in.tif", tmp_path / f"out{suffix}") == ""
+    with Image.open(tmp_path / f"out{suffix}") as image:
+        assert image.getexif()[ExifTags.Base.ImageDescription] == "Harbour"
+
+
+@pytest.mark.parametrize(
+    ("trailer", "named"), [(b"ftypmp42" * 999, True), (bytes(9999), False), (b"SEFT", False)]
+)
+def test_video_behind_a_jpeg_is_named(trailer, named, tmp_path, run):
+    path = photograph(tmp_path / "in.jpg")
+    path.write_bytes(path.read_bytes() + trailer)
+    assert ("motion photo" in run(path, tmp_path / "out.jpg")) == named

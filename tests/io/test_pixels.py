@@ -252,3 +252,16 @@ def test_animation_keeps_frames_and_timing(old, new, tmp_path, run, noise):
     assert "frame timing" in run(source, tmp_path / "out.tif")
     with pytest.raises(FileError, match="3 frames"):
         run(source, tmp_path / "out.jpg")
+
+
+def test_alpha_in_the_spare_byte_of_a_bmp(tmp_path, run, noise):
+    source, pixels = tmp_path / "in.bmp", noise(5, 7, 4)
+    Image.fromarray(pixels).save(source)
+    run(source, tmp_path / "out.png")
+    np.testing.assert_array_equal(Image.open(tmp_path / "out.png"), pixels)
+    run(source, tmp_path / "out.bmp")
+    assert (tmp_path / "out.bmp").read_bytes() == source.read_bytes()
+    pixels[..., 3] = 0
+    Image.fromarray(pixels).save(source)
+    run(source, tmp_path / "out.png")
+    np.testing.assert_array_equal(Image.open(tmp_path / "out.png"), pixels[..., :3])

@@ -300,7 +300,7 @@ def test_unlike_pages_keep_their_order_and_tags(source, out, run, noise):
         for index, (page, data) in enumerate(zip(new.pages, pages, strict=True)):
             same(page.asarray(), data, strict=True)
             assert page.description == f"page {index}"
-    with pytest.raises(FileError, match="4 pages that differ"):
+    with pytest.raises(FileError, match="4 pages that are not one stack"):
         run(source, out.with_suffix(".npy"))
 
 
@@ -413,3 +413,47 @@ def test_from_bytes_to_a_pipe(source, noise):
         assert picture.series[0].colour is Colour.GREY
         write_picture(picture, [picture.stacks[0].pixels], pipe, TIFF)
     same(tifffile.imread(io.BytesIO(pipe.getvalue())), noise(5, 8, 9))
+
+
+@pytest.mark.parametrize("page", [(9, 11), (1, 9, 11), (9, 11, 3)])
+def test_pages_appended_one_by_one_are_a_stack(page, source, out, run, load, noise):
+    pages = noise(5, *page)
+    for number, one in enumerate(pages):
+        tifffile.imwrite(source, one, append=True, metadata={"number": number})
+    assert load(source).stack.pixels.shape[:4] == (1, 5, 9, 11)
+    run(source, out.with_suffix(".npy"))
+    same(np.load(out.with_suffix(".npy")), pages.squeeze())
+    assert run(source, out) == ""
+    with tifffile.TiffFile(out) as tiff:
+        assert [fields["number"] for fields in tiff.shaped_metadata] == list(range(5))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("shape", ["[3, 9, 11]", "[3, 18, 22]", "[6, 9, 11]"])
+def test_pages_that_kept_the_description_of_another_stack(count, shape, source, load, noise):
+    first, *rest = map(Image.fromarray, pages := noise(count, 9, 11))
+    first.save(source, save_all=True, append_images=rest, description=f'{{"shape": {shape}}}')
+    source.write_bytes(source.read_bytes() + bytes(999))  # Room to misread.
+    same(load(source).stack.pixels[0, ..., 0], pages)
+
+
+@pytest.mark.parametrize("bands", ["one", "alike", "apart", "alpha"])
+def test_lerc_masks_are_nan_or_alpha(bands, source, out, run, noise):
+    """Laid out as libtiff writes them for GDAL."""
+    count = 1 if bands == "one" else 3
+    data = noise(9, 11, count, dtype="u1" if bands == "alpha" else "f4")
+    known = noise(9, 11, count if bands == "apart" else 1, seed=1) > 60
+    if bands == "apart":
+        planes, masks = (np.moveaxis(array, -1, 0).copy() for array in (data, known))
+        strip = imagecodecs.lerc_encode(planes, masks=masks, planar=True)
+    else:
+        strip = imagecodecs.lerc_encode(data.squeeze(), masks=known[..., 0])
+    if bands == "alpha":
+        expected = np.dstack([data * known, known * np.uint8(255)])
+    else:
+        expected = np.where(known, data, np.nan).squeeze()
+    photometric = "minisblack" if count == 1 else "rgb"
+    options = {"shape": expected.shape, "dtype": data.dtype, "compression": "lerc"}
+    tifffile.imwrite(source, iter([bytes(strip)]), photometric=photometric, **options)
+    run(source, out)
+    same(tifffile.imread(out), expected)

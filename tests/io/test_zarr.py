@@ -143,3 +143,30 @@ def test_a_cut_chunk_is_refused(compressors, share, levels, source, noise):
     (source / "0.0").write_bytes(chunk[: int(share * len(chunk))])
     with pytest.raises(FileError, match=r"damaged|cut short"), open_picture(source):
         pass
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"zarr_format": 2, "fill_value": -9999, "attributes": {"_ARRAY_DIMENSIONS": ["y", "x"]}},
+        {"attributes": {"_FillValue": "AAAAAICHw8A="}},
+        {"attributes": {"_FillValue": -9999}},
+        {"attributes": {"missing_value": -9999.0}},
+    ],
+)
+def test_xarray_fill_values_are_missing(options, source, out, run):
+    data = np.full((9, 11), 0.5, "f4")
+    data[2:5, 3:7] = -9999
+    zarr.create_array(source, shape=data.shape, dtype=data.dtype, **options)[:] = data
+    run(source, out, lam=0.3)
+    np.testing.assert_allclose(zarr.open(out)[:], data, rtol=1e-6)
+    assert "nodata" not in run(source, out.with_suffix(".tif"))
+    with tifffile.TiffFile(out.with_suffix(".tif")) as tiff:
+        assert tiff.pages[0].nodata == -9999
+
+
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "u8"])
+def test_wide_integers_from_a_tiff(dtype, tmp_path, out, run, noise):
+    tifffile.imwrite(tmp_path / "in.tif", data := noise(9, 11, dtype=dtype))
+    run(tmp_path / "in.tif", out)
+    same(zarr.open(out)[:], data, strict=True)

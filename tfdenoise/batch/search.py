@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tfdenoise.batch.places import Identity, identity, is_special
 from tfdenoise.batch.task import LOG_ENDING
+from tfdenoise.io import sidecars
 from tfdenoise.io.errors import cause_of
 from tfdenoise.io.formats import ZARR, has_picture_suffix, sniff
 
@@ -25,7 +26,7 @@ def is_picture(name: str) -> bool:
     path = Path(name)
     if has_picture_suffix(path):
         return True
-    if path.suffix.lower() in CAMERA_RAW:
+    if path.suffix.lower() in (*CAMERA_RAW, *sidecars.RASTERS):
         return False
     return sniff(path) is not None
 

@@ -45,7 +45,7 @@ def _check_pages(picture: Picture, format: Format) -> None:
     pages = sum(stack.pixels.shape[0] * stack.pixels.shape[1] for stack in picture.stacks)
     if len(picture.series) > 1:
         raise FileError(
-            f"{format.title} cannot hold {pages} pages that differ in size or type; write a .tif"
+            f"{format.title} cannot hold {pages} pages that are not one stack; write a .tif"
         )
     animated = picture.series[0].metadata.animation is not None
     if pages > 1 and format.bits and not (animated and "frame timing" in format.holds):
@@ -96,7 +96,8 @@ class _Fitting:
             cause = f"{format.title} cannot hold the depth of {dtype} samples"
         else:
             cause = f"{format.title} has no {'signed samples' if low else 'such depth'}"
-        self.warnings.append(f"{cause}: {low:.10g} to {high:.10g} is written as 0 to {top}")
+        choice = "" if self.data_range else "; --range sets the value of white"
+        self.warnings.append(f"{cause}: {low:.10g} to {high:.10g} is written as 0 to {top}{choice}")
         alpha = stack.alpha
         if alpha is not None:
             opaque = float(convert.whitest(dtype, stack.full_scale))
@@ -201,13 +202,13 @@ class _Fitting:
                 if len(getattr(metadata, attribute) or b"") > JPEG_BLOCK_BYTES:
                     self.lost.append(f"{name} (over 64 kB)")
                     series = series.with_metadata(**{attribute: None})
-        in_exif = "EXIF" in format.holds and resolution_of(*unpack_exif(metadata.exif))
+        exif = (series.metadata.exif or b"") if "EXIF" in format.holds else b""
         present = {
             "EXIF": metadata.exif,
             "XMP": metadata.xmp,
             "ICC profile": metadata.icc,
-            "comment": metadata.comment,
-            "resolution": metadata.resolution and not in_exif,
+            "comment": metadata.comment and metadata.comment.encode() not in exif,
+            "resolution": metadata.resolution and not resolution_of(*unpack_exif(exif)),
             "frame timing": metadata.animation,
             "voxel size": series.stack.spacing,
             "nodata value": series.stack.nodata is not None,

@@ -12,6 +12,7 @@ from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
 from tfdenoise.io.codecs.pillow import read_frames, simplest
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, Series, frame_series
+from tfdenoise.problem.solution import Array
 
 FILE_HEADER = struct.Struct("<2sI4xI")
 # Length, width, height, planes, bits, compression, data length, resolution, palette length.
@@ -36,8 +37,27 @@ def read(source: Source) -> list[Series]:
     frames, _ = read_frames(image, 1, mode)
     if image.mode == "P" and not icc:
         frames = simplest(frames)
+    if (alpha := _undeclared_alpha(bmp)) is not None:
+        frames = np.concatenate([frames, alpha[None, ..., None]], -1)
     x, y = image.info.get("dpi", (0, 0))
-    return [frame_series(frames, Metadata(icc=icc, resolution=Resolution.of(x, y, 1)))]
+    coding = None if alpha is None else PLAIN
+    metadata = Metadata(icc=icc, resolution=Resolution.of(x, y, 1), native=coding)
+    return [frame_series(frames, metadata)]
+
+
+def _undeclared_alpha(bmp: bytes) -> Array | None:
+    """The spare byte of plain 32-bit pixels, if it is in use.
+
+    Some programs keep alpha there and others ignore it, so it is written back in the same way.
+    """
+    if int.from_bytes(bmp[FILE_HEADER.size : FILE_HEADER.size + 4], "little") < INFO_HEADER.size:
+        return None
+    _, width, height, _, bits, coding, *_ = INFO_HEADER.unpack_from(bmp, FILE_HEADER.size)
+    if (bits, coding) != (32, PLAIN):
+        return None
+    pixels = np.frombuffer(bmp, np.uint8, 4 * width * abs(height), FILE_HEADER.unpack_from(bmp)[2])
+    spare = pixels[3::4].reshape(-1, width)[:: -1 if height > 0 else 1]
+    return spare if spare.any() and spare.min() < 255 else None
 
 
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
@@ -52,12 +72,13 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     x = y = 0
     if resolution and resolution.absolute:
         x, y = resolution.whole_numbers(METRES_PER_INCH, 2**31 - 1)
-    length = INFO_HEADER.size + (VERSION_5.size if icc or count == 4 else 0)
+    masked = count == 4 and only.metadata.native != PLAIN
+    length = INFO_HEADER.size + (VERSION_5.size if icc or masked else 0)
     start = FILE_HEADER.size + length + len(palette)
     end = start + rows.nbytes
     if end + len(icc) >= 2**32:
         raise FileError("BMP cannot hold more than 4 GB; write a .tif")
-    coding, masks = (BIT_FIELDS, RGBA_MASKS) if count == 4 else (PLAIN, (0, 0, 0, 0))
+    coding, masks = (BIT_FIELDS, RGBA_MASKS) if masked else (PLAIN, (0, 0, 0, 0))
     header = INFO_HEADER.pack(
         length, width, height, 1, 8 * count, coding, rows.nbytes, x, y, len(palette) // 4
     )

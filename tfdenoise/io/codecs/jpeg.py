@@ -28,6 +28,8 @@ MULTI_PICTURE, ADOBE = b"MPF\0", b"Adobe"
 # What other formats lose, by the start of a segment.
 CONTENTS = {b"Photoshop 3.0": "IPTC", b"http://ns.adobe.com/xmp/extension/": "extended XMP"}
 SEGMENT_BYTES = 65533
+# Many cameras leave padding or a few private bytes behind the end marker.
+LEAST_TRAILER_BYTES = 4096
 COLOURS = {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}
 
 
@@ -73,12 +75,12 @@ def read(source: Source) -> list[Series]:
         np.subtract(full_scale, samples, out=samples)  # Stored as Adobe does: 0 is full ink.
     kept = [segment for segment in segments if not segment.data.startswith(MULTI_PICTURE)]
     native = _Native(kept, bits, frame.marker == LOSSLESS_FRAME)
-    metadata = replace(
-        _metadata(kept),
-        native=native,
-        lossless=native.lossless,
-        dropped=("the MPO frames after the first",) if kept != segments else (),
-    )
+    dropped: tuple[str, ...] = ()
+    if kept != segments:
+        dropped = ("the MPO frames after the first",)
+    elif len(jpeg[_scan_end(jpeg, segment.end) :].rstrip(b"\0\xff")) >= LEAST_TRAILER_BYTES:
+        dropped = ("what follows the picture in the file, such as a motion photo's video",)
+    metadata = replace(_metadata(kept), native=native, lossless=native.lossless, dropped=dropped)
     return [make_series(samples, COLOURS[count], metadata, full_scale=full_scale)]
 
 
@@ -99,6 +101,10 @@ def _segments(jpeg: bytes) -> Iterator[_Segment]:
     raise cut_short()
 
 
+def _scan_end(jpeg: bytes, start: int) -> int:
+    return next(NEXT_MARKER.finditer(jpeg, start)).start()
+
+
 def _check_scan(jpeg: bytes, samples: Array, frame_marker: int) -> None:
     """Refuse a scan that ends early before a proper end marker, as repair tools leave them.
 
@@ -106,7 +112,7 @@ def _check_scan(jpeg: bytes, samples: Array, frame_marker: int) -> None:
     what is put there changes the picture only if data was missing.
     """
     start = [segment for segment in _segments(jpeg) if segment.marker == SCAN][-1].end
-    end = next(NEXT_MARKER.finditer(jpeg, start)).start()
+    end = _scan_end(jpeg, start)
     restarts = [marker[1] for marker in RESTART.findall(jpeg, start, end)]
     if any(marker != FIRST_RESTART + index % 8 for index, marker in enumerate(restarts)):
         raise FileError("damaged JPEG data: a part of the picture is missing")

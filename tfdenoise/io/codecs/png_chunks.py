@@ -13,6 +13,8 @@ from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, decode_t
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 TEXT_KINDS = (b"tEXt", b"zTXt", b"iTXt")
 XMP_KEYWORD, COMMENT_KEYWORD = b"XML:com.adobe.xmp", b"Comment"
+# Before PNG had a chunk for EXIF, ImageMagick, GIMP and ExifTool put it in a text, in hexadecimal.
+EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")
 # What other formats lose, by chunk. Text has its own rule; the rest are hints that nobody misses.
 CONTENTS = {
     b"gAMA": "gamma",
@@ -62,13 +64,14 @@ def metadata_of(chunks: list[Chunk]) -> Metadata:
     found = {kind: bytes(data) for kind, data in chunks}
     texts = {bytes(d).partition(b"\0")[0]: Chunk(k, d) for k, d in chunks if k in TEXT_KINDS}
     contents = [name for kind, name in CONTENTS.items() if kind in found]
-    if texts.keys() - {XMP_KEYWORD, COMMENT_KEYWORD}:
+    if texts.keys() - {XMP_KEYWORD, COMMENT_KEYWORD, *EXIF_KEYWORDS}:
         contents.append("PNG text")
     resolution = None
     if len(found.get(b"pHYs", b"")) == 9:
         x, y, metres = struct.unpack(">IIB", found[b"pHYs"])
         resolution = Resolution.of(x, y, METRES_PER_INCH if metres else None)
-    exif = found.get(b"eXIf", b"").removeprefix(JPEG_PREFIX) or None
+    blocks = (found.get(b"eXIf"), *(_raw_exif(texts.get(keyword)) for keyword in EXIF_KEYWORDS))
+    exif = next(filter(None, blocks), b"").removeprefix(JPEG_PREFIX) or None
     return Metadata(
         exif=exif,
         orientation=orientation_of(*unpack_exif(exif)),
@@ -93,6 +96,15 @@ def chunks_of(metadata: Metadata) -> Iterator[Chunk]:
         yield Chunk(b"iTXt", XMP_KEYWORD + bytes(5) + metadata.xmp.rstrip(b"\0"))
     if metadata.comment:
         yield Chunk(b"iTXt", COMMENT_KEYWORD + bytes(5) + metadata.comment.encode())
+
+
+def _raw_exif(chunk: Chunk | None) -> bytes:
+    """The digits follow a name and a length. APP1 may hold XMP instead."""
+    try:
+        block = bytes.fromhex("".join(_text(chunk).decode().split()[2:]))
+    except ValueError:
+        return b""
+    return block if block.startswith((JPEG_PREFIX, b"II*", b"MM\0*")) else b""
 
 
 def _text(chunk: Chunk | None) -> bytes:

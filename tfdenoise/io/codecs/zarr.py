@@ -4,9 +4,11 @@ An output is a copy of the input store, so that its attributes, codecs, labels a
 they are, with new chunks in the arrays that hold pictures.
 """
 
+import base64
 import math
 import re
 import shutil
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -125,7 +127,21 @@ def _series(source: Source, image: _Image, array: Any, stream: bool) -> Series:
     else:
         series = array_series(samples, layout, metadata)
     sizes = _ome_voxels(image.multiscale, axes) if image.multiscale else voxels_in(array.attrs)
-    return with_voxels(series, sizes)
+    return with_voxels(series.with_stack(nodata=_nodata(array)), sizes)
+
+
+def _nodata(array: Any) -> float | None:
+    """The mark of a missing sample, as xarray and GDAL store it."""
+    value = array.attrs.get("_FillValue", array.attrs.get("missing_value"))
+    if value is None and "_ARRAY_DIMENSIONS" in array.attrs:
+        # In Zarr 2 it is the fill value. But other writers leave that at 0, and mean nothing by it.
+        value = array.fill_value or None
+    try:
+        if isinstance(value, str):  # In Zarr 3, xarray writes a float's bytes in Base64.
+            (value,) = struct.unpack("<d", base64.b64decode(value, validate=True))
+        return float(value) if math.isfinite(value) else None
+    except (TypeError, ValueError, struct.error):
+        return None
 
 
 def _fetch(array: Any, region: Region) -> Array:
@@ -169,10 +185,12 @@ def write(series: Sequence[Series], folder: Path, options: WriteOptions) -> None
     images = [one.metadata.native for one in series]
     _copy(first.store, folder, {first.store / path for i in images for path in i.levels})
     for one, image in zip(series, images, strict=True):
-        above = _along(one.layout, one.samples)
+        above, nodata = _along(one.layout, one.samples), one.stack.nodata
         for path in image.levels:
             array = _open(folder, path, "r+")
-            _fill(array, above if array.shape == above.shape else shrunk(above, array.shape, None))
+            if array.shape != above.shape:
+                above = shrunk(above, array.shape, nodata)
+            _fill(array, above)
             above = array
 
 
@@ -220,9 +238,9 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
         min(size, CHUNK_SIDE) if axis in "YXS" else 1
         for axis, size in zip(layout.axes, layout.shape, strict=True)
     )
-    array = zarr.create_array(
-        folder, shape=layout.shape, dtype=samples.dtype, chunks=chunks, **settings
-    )
+    # NumPy has two types for a 64-bit integer, and Zarr knows only the one that the code names.
+    dtype = samples.dtype.str
+    array = zarr.create_array(folder, shape=layout.shape, dtype=dtype, chunks=chunks, **settings)
     _fill(array, _along(layout, samples))
 
 

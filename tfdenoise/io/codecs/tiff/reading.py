@@ -106,8 +106,7 @@ def _series(source: Source, group: Group, structure: Structure, size: int) -> Se
         contents.append("reduced copies")
     copyable = group.convention in COPYABLE
     metadata = replace(
-        codes.metadata_of(tags, dialect),
-        comment=descriptions.find(tags, None)[1].strip() or None,
+        codes.metadata_of(tags, dialect, descriptions.find(tags, None)[1].strip()),
         lossless=first.parsed.compression not in JPEG_COMPRESSIONS,
         native=Plan(
             dialect, samples, Coding.like(first.parsed), stored if copyable else None, pages

@@ -119,8 +119,8 @@ class PageArray:
         if offset not in self._decoders:
             with open_tiff(self.content, is_lsm=False) as tiff:
                 page = page_at(tiff, offset)
-                decode = _lzw_decoder(page) if page.compression == codes.LZW else page.decode
-                self._decoders[offset] = decode, page
+                own = {codes.LZW: _lzw_decoder, codes.LERC: _lerc_decoder}.get(page.compression)
+                self._decoders[offset] = own(page) if own else page.decode, page
         return self._decoders[offset]
 
 
@@ -143,6 +143,26 @@ def _lzw_decoder(page: Any) -> Callable[..., Any]:
         return decode(imagecodecs.tiff_decode(tiff).reshape(-1).data, number)
 
     return decode_lzw
+
+
+def _lerc_decoder(page: Any) -> Callable[..., Any]:
+    """Like `page.decode`, which drops the masks that hold a page's NaN, or its on/off alpha."""
+    decode = page.decode
+
+    def decode_lerc(data: bytes, number: int, **_: Any) -> Any:
+        _, _, columns, samples = decode(None, number)[2]
+        values, known = imagecodecs.lerc_decode(data, masks=True)
+        if known is not None and known.ndim == 3:  # Bands with masks of their own lie apart.
+            values, known = np.moveaxis(values, 0, -1), np.moveaxis(known, 0, -1)
+        values = values.reshape(1, len(values), columns, -1)
+        known = np.True_ if known is None else known.reshape(*values.shape[:3], -1)
+        values = np.where(known, values, np.nan if values.dtype.kind == "f" else 0)
+        if values.shape[3] < samples:
+            alpha = np.broadcast_to(known * np.uint8(255), (*values.shape[:3], 1))
+            values = np.concatenate([values, alpha], -1)
+        return (values,)
+
+    return decode_lerc
 
 
 def open_tiff(content: Path | bytes, **options: Any) -> tifffile.TiffFile:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import tifffile
 
 from tfdenoise.io.codecs.interface import Source, cut_short
+from tfdenoise.io.codecs.tiff import descriptions
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.segments import Segments, page_at
 from tfdenoise.io.errors import FileError
@@ -19,7 +20,7 @@ from tfdenoise.io.layout import Layout
 
 REDUCED_BIT, MASK_BIT = 1, 4
 # Under any other convention, tifffile knows the axes from metadata that cannot be copied.
-COPYABLE = (None, "shaped", "ome", "imagej")
+COPYABLE = (None, descriptions.SHAPED, descriptions.OME, descriptions.IMAGEJ)
 # Stands for an axis of a page that has length 1.
 UNUSED_AXIS = "_"
 
@@ -112,7 +113,7 @@ def structure_of(source: Source, file: BinaryIO, chain: list[Page]) -> Structure
     source.admit(sum(_samples(page) for page in full))
     groups = []
     for index, series in enumerate(_labelled_series(chain[0].tiff)):
-        if group := _labelled(source, series, free):
+        if not _is_one_page(series) and (group := _labelled(source, series, free)):
             groups.append(replace(group, index=index))
             for page in group.pages:
                 del free[page.offset]
@@ -183,6 +184,14 @@ def _labelled_series(tiff: tifffile.TiffFile) -> list[Any]:
     return series
 
 
+def _is_one_page(series: Any) -> bool:
+    """Such a description adds nothing. In a stack that was written page by page, each has one."""
+    page = series.keyframe
+    if series.kind != descriptions.SHAPED or math.prod(series.shape) != page.size:
+        return False
+    return Layout(series.axes, tuple(series.shape)).squeezed().axes == page.axes
+
+
 def _labelled(source: Source, series: Any, free: dict[int, Page]) -> Group | None:
     """The group, unless the pages are not what the description says."""
     key = series.keyframe
@@ -192,6 +201,9 @@ def _labelled(source: Source, series: Any, free: dict[int, Page]) -> Group | Non
     source.admit(*stored.shape)
     count = math.prod(stored.shape) // key.size
     if series.is_truncated and key.is_final:
+        fields = descriptions.shaped_fields(free[key.offset].tags)
+        if series.kind == descriptions.SHAPED and not fields.get("truncated"):
+            return None  # Pages were taken from a stack, and its description came with them.
         frames = [key]
         segments = [Segments.of(key, key.offset, index * key.nbytes) for index in range(count)]
     else:

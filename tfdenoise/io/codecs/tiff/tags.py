@@ -15,20 +15,14 @@ from tfdenoise.io.ifd import (
 from tfdenoise.io.picture import Metadata, Series, decode_text
 
 WIDTH, LENGTH, BITS, COMPRESSION, PHOTOMETRIC = 256, 257, 258, 259, 262
-STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_BYTES, PLANAR, PREDICTOR = (
-    273,
-    277,
-    278,
-    279,
-    284,
-    317,
-)
+STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_BYTES = 273, 277, 278, 279
+PLANAR, PREDICTOR = 284, 317
 COLOUR_MAP, TILE_WIDTH, TILE_LENGTH, TILE_OFFSETS, TILE_BYTES = 320, 322, 323, 324, 325
 SUBFILE_TYPE, SUB_IFDS, EXTRA_SAMPLES, SAMPLE_FORMAT = 254, 330, 338, 339
 DEPTH, TILE_DEPTH, XMP, ICC, NODATA, DNG_VERSION = 32997, 32998, 700, 34675, 42113, 50706
 DESCRIPTIONS = (DESCRIPTION, SECOND_DESCRIPTION)
 
-UNCOMPRESSED, LZW, DEFLATE, LZMA, ZSTD = 1, 5, 8, 34925, 50000
+UNCOMPRESSED, LZW, DEFLATE, LERC, LZMA, ZSTD = 1, 5, 8, 34887, 34925, 50000
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, INKS, YCBCR, SIGNED_LAB = 0, 1, 2, 3, 4, 5, 6, 8
 UNSPECIFIED, ASSOCIATED_ALPHA, UNASSOCIATED_ALPHA = 0, 1, 2
 
@@ -63,6 +57,8 @@ UNCOPYABLE = {
 # Make, model, date, artist and copyright. With any of them come the software and Windows' texts.
 EXIF_SIGNS = (271, 272, 306, 315, 33432, EXIF_IFD, GPS_IFD)
 EXIF_TAGS = (*EXIF_SIGNS, 305, 316, 18246, *range(40091, 40096))
+# IPTC's limit. A longer description is an instrument's notes, and could overfill a JPEG's EXIF.
+LONGEST_CAPTION = 2000
 # Said once, on the first page of a stack.
 PER_FILE = (*DESCRIPTIONS, *EXIF_TAGS, XMP, 33723, 34377, 50838, 50839)
 # What other formats lose.
@@ -109,13 +105,18 @@ def nodata_of(tags: Directory) -> float | None:
         return None
 
 
-def metadata_of(tags: Directory, dialect: Dialect) -> Metadata:
+def metadata_of(tags: Directory, dialect: Dialect, description: str) -> Metadata:
+    """`description` is the one that follows no convention for axes."""
     block = None
     if any(code in tags for code in EXIF_SIGNS):
         codes = (*EXIF_TAGS, exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)
-        block = exif.pack_exif({c: tags[c] for c in codes if c in tags}, dialect.byte_order)
+        directory = {code: tags[code] for code in codes if code in tags}
+        if 0 < len(description) <= LONGEST_CAPTION:
+            directory[DESCRIPTION] = Tag.text(description)
+        block = exif.pack_exif(directory, dialect.byte_order)
     return Metadata(
         exif=block,
+        comment=description or None,
         xmp=bytes_of(tags, XMP) or None,
         icc=bytes_of(tags, ICC) or None,
         resolution=exif.resolution_of(tags, dialect),
@@ -129,6 +130,8 @@ def tags_of(series: Series, dialect: Dialect) -> Directory:
     tags = without(carried(exif.unpack_exif(metadata.exif)[0]), *COLOUR, *RANGES, SUBFILE_TYPE)
     if metadata.resolution:
         tags |= exif.resolution_tags(metadata.resolution, dialect)
+    if series.stack.nodata is not None:
+        tags[NODATA] = Tag.text(f"{series.stack.nodata:.17g}")
     if metadata.xmp:
         tags[XMP] = Tag(BYTE, metadata.xmp)
     if metadata.icc:
