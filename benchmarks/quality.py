@@ -18,7 +18,7 @@ Pixels = NDArray[np.uint8]
 # The truth, and what is denoised.
 Pair = tuple[Pixels, Pixels]
 
-# Its photographs that come with the package, apart from those that are mostly grain or stars.
+# Photographs that come with scikit-image.
 SKIMAGE = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "moon", "page")
 
 

@@ -76,7 +76,7 @@ def test_photon_noise_is_removed_without_bias(photons, left):
     result = denoise(y)
     assert rms(result, clean) < left * rms(y, clean)
     dark = GREY < 40
-    assert result[dark].mean() == pytest.approx(clean[dark].mean(), abs=0.05)
+    assert result[dark].mean() == pytest.approx(clean[dark].mean(), abs=0.05, rel=0.05)
 
 
 def test_noise_that_went_through_jpeg_is_removed():

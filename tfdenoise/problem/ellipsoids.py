@@ -5,7 +5,8 @@ import numpy as np
 from tfdenoise.problem.penalty import Penalty
 from tfdenoise.problem.solution import Array
 
-NEAR_ENOUGH = 1e-7
+# A coarser projection would stall GDGA at a gap of about a tenth of this.
+NEAR_ENOUGH = 1e-11
 MOST_NEWTON_STEPS = 50
 # The multiplier stays above this, so that a weight of 0 needs no special case.
 LEAST_MULTIPLIER = 1e-60

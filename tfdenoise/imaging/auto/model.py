@@ -55,7 +55,7 @@ class PatchModel(Model):
         spread = 1 if found.mix is None else np.abs(found.mix).sum(axis=0)
         self.unit = float(np.max(found.units * spread * np.where(found.clipped, STRETCH, 1)))
         self.log_unit = float(found.units.max()) / pages.full_scale
-        # A row's scale depends on the groups that overlap its anchor, and their matches on the pilot.
+        # A row's scale depends on the groups over its anchor, and their matches on the pilot.
         self.reach = 2 * (final.radius + pilot.radius + SIDE) + SIDE // 2 + FILL_REACH
         self.alignment = math.lcm(pilot.step, final.step)
 

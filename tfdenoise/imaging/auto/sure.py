@@ -5,7 +5,7 @@ a constant. A probe b with that covariance gives the trace as ⟨b, β(y + εb) 
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -43,7 +43,7 @@ class _Trial:
     y: Array
     probe: Array
     missing: Array | None
-    last: Iterate | None = field(default=None)
+    last: Iterate | None = None
 
     def risk(self, lam: float, pages: Pages, settings: Settings) -> float:
         results = []
