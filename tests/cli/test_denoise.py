@@ -10,6 +10,7 @@ import pytest
 from cli.running import LAM, clean, files, invoke, lines, load, noisy, refused, run, save
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from support import ROOT
 
 import tfdenoise
@@ -278,3 +279,10 @@ def test_shell_completion(words, offered, monkeypatch):
     monkeypatch.setenv("COMP_WORDS", f"tfdenoise {words}")
     monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
     assert invoke().stdout.split() == [offered]
+
+
+def test_a_page_with_nothing_to_solve_is_not_listed_as_a_solver():
+    Image.fromarray(noisy()).save("in.tif", save_all=True, append_images=[Image.new("L", (9, 9))])
+    (line,) = lines(invoke("in.tif", "out.tif", "--solver=spectral", "--json").stdout)
+    assert ",none," in Path("out.tif.log.csv").read_text()
+    assert line["solver"] == "spectral"

@@ -110,6 +110,7 @@ class _Job:
         if not converged:
             most = max(record.iteration for record in history)
             warnings.append(gap_warning(gap, most, self.settings.solve))
+        solvers = dict.fromkeys(record.solver for record in history)
         done = Done(
             task=self.task,
             converged=converged,
@@ -117,7 +118,7 @@ class _Job:
             error_bound=float(np.max([solution.error_bound for solution in solutions])),
             iterations=sum(solution.iterations for solution in solutions),
             seconds=self.seconds,
-            solver="+".join(dict.fromkeys(record.solver for record in history)),
+            solver="+".join(name for name in solvers if name != "none") or "none",
             model=solutions[main].model,
             order=solutions[main].order,
             lam=_plain(solutions[main].lam),
