@@ -52,11 +52,13 @@ def loosest_tolerance(y: np.ndarray, exact: np.ndarray, **model: float) -> float
     return next(t for t in tolerances if error(denoise(y, tol=t, **model), exact) <= ACCURACY)
 
 
-def race(title: str, peer: Callable[[int], Work], ours: Callable[[int], Work]) -> list[str]:
+def race(
+    title: str, peer: Callable[[int], Work], ours: Callable[[int], Work], repeats: int = 3
+) -> list[str]:
     """Each is asked for its work on one core, and on all."""
     cells = [title]
     for threads in (1, usable_cores()):
-        theirs, own = fastest(peer(threads), ours(threads), repeats=3)
+        theirs, own = fastest(peer(threads), ours(threads), repeats=repeats)
         own = min(own, *fastest(ours(threads)))
         cells.append(f"{theirs:.3g} s / {own:.3g} s = **{theirs / own:.1f}×**")
     return cells
@@ -124,6 +126,7 @@ def rows() -> Iterator[list[str]]:
         "`--solver admm`, order 2, λ = 0.2, to the default gap",
         denoising(order=2, lam=0.2, solver="admm"),
         denoising(order=2, lam=0.2),
+        repeats=1,
     )
 
 

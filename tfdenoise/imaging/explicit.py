@@ -53,12 +53,14 @@ class ExplicitModel(Model):
         return 8 * (4 + directions) + 4 * directions + 4 * (1 + directions)
 
     def encode(self, pixels: Array) -> Array:
+        if not self._centre:
+            return np.ascontiguousarray(pixels, self._dtype)
         return np.subtract(pixels, self._centre, dtype=self._dtype, order="C")
 
     def decode(self, beta: Array) -> Array:
-        values = beta.astype(np.result_type(beta, self._dtype), copy=False)
-        values += self._centre
-        return values
+        if self._centre:
+            beta += self._centre
+        return beta
 
     def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
         for channel, y in enumerate(region.y):

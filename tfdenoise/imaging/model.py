@@ -64,9 +64,9 @@ class Model(ABC):
 
     @abstractmethod
     def encode(self, pixels: Array) -> Array:
-        """Map samples, pixel by pixel, to a new C-ordered float array of the same shape.
+        """Map samples, pixel by pixel, to a C-ordered float array of the same shape.
 
-        Missing samples arrive as 0.
+        It may be `pixels` itself, if that is one. Missing samples arrive as 0.
         """
 
     @abstractmethod

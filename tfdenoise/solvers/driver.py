@@ -107,7 +107,7 @@ def drive(
     began = time.perf_counter()
     bracket = Bracket(problem.rounding(np.float64))
     history: list[Record] = []
-    best: Array = start.beta
+    best: Array = np.empty(0)
     iterates = method(start)
     del start  # Its arrays must not outlive a change of precision.
     due = watch.check_every or FIRST_CHECK
@@ -134,7 +134,7 @@ def drive(
             watch.progress(record)
         finished = capped or record.gap <= options.tol
         if improved:
-            best = iterate.beta if finished else iterate.beta.copy()
+            best = iterate.beta if finished else _copy_into(best, iterate.beta)
         if finished:
             break
         if iterate.beta.dtype == np.float32 and _needs_float64(problem, history):
@@ -150,6 +150,14 @@ def drive(
         history=tuple(history),
         last=iterate,
     )
+
+
+def _copy_into(spare: Array, beta: Array) -> Array:
+    """Fresh memory costs several times as much as the copy itself."""
+    if (spare.shape, spare.dtype) != (beta.shape, beta.dtype):
+        return beta.copy()
+    spare[...] = beta
+    return spare
 
 
 def _halfway(history: list[Record]) -> Record | None:
