@@ -8,16 +8,17 @@ from tfdenoise.problem.problem import Certificate, Problem
 from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 
-# These were found together, by a random search for the fewest iterations to a gap of 1e-3 on eleven
-# problems that span the orders, operators and norms, clean and noisy pictures, and λ from 0.05
-# to 1. A ρ that starts low and mostly rises beat every constant one. A lower BALANCE would save a
-# tenth of the iterations, but leaves single pixels twice as far from the minimiser.
-RELAXATION = 1.7
-FIRST_RHO = 8.0
-BALANCE = 2.0
-ADAPT_POWER = 0.3
+# These were found together, by a search for few iterations and small errors in single pixels, on
+# problems that span the orders, operators and norms, clean and noisy pictures, and λ up to 2.
+# A ρ that starts low and rises with a power of the iterations beat every constant one. It also
+# depends little on the picture, so a tile takes nearly the same path as the whole.
+RELAXATION = 1.8
+FIRST_RHO = 2.5
+RISE_POWER, RISE_DELAY, RISE_END = 1.4, 6, 150
+BALANCE = 2.5
+ADAPT_POWER = 0.2
 LARGEST_FALL, LARGEST_RISE = 1.6, 4.0
-ADAPT_EVERY = 6
+ADAPT_EVERY = 12
 # For a penalty without weight. It is as good as 0, and can be divided by.
 SMALLEST_RHO = 1e-30
 
@@ -25,15 +26,15 @@ SMALLEST_RHO = 1e-30
 def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
     """Over-relaxed ADMM on the split z = Dβ. Its multiplier is a feasible dual point."""
     beta, state = start.beta, start.dual
-    rho = start.step if start.solver == "spectral" else first_rho(problem)
+    rho, rise = (start.step, 0) if start.solver == "spectral" else (first_rho(problem), RISE_POWER)
     keep, push = 0.0, rho  # The first sweep sets z = Dβ.
     adapt_at = ADAPT_EVERY
     for iteration in count(1):
         problem.split(beta, state, rho, keep, push)
         iterate = Iterate(beta, state, "spectral", rho)
-        factor = 1.0
+        factor = 1 + rise / (iteration + RISE_DELAY) if iteration < RISE_END else 1.0
         if iteration == adapt_at:
-            factor = _rebalance(iterate.certify(problem))
+            factor *= _rebalance(iterate.certify(problem))
             adapt_at += max(ADAPT_EVERY, iteration // 4)
         yield iterate
         rho *= factor

@@ -19,7 +19,7 @@ from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Bracket, Progress
 
 # Tiles are solved to this share of the tolerance. The rest is left for the seams.
-TILE_TOLERANCE = 0.7
+TILE_TOLERANCE = 0.8
 # Rounds end when this many in a row have not shrunk the gap by a tenth.
 PATIENT_ROUNDS = 3
 # Weighing a core takes float64 copies of β, the dual and Dβ: this many bytes a pixel, per axis.
