@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tfdenoise.imaging.workspace import Workspace
 
-SHAPE = (2, 3, 5, 4, 3)
+SHAPE = (2, 3, 30, 40, 3)
 regions = st.tuples(
     *(
         st.tuples(st.integers(0, n), st.integers(0, n)).map(lambda p: slice(*sorted(p)))

@@ -1,10 +1,9 @@
 """Disk space and workers for a picture that is solved in tiles."""
 
-import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -12,63 +11,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from tfdenoise.imaging.disk import DiskArray
 from tfdenoise.problem.solution import Array
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 PREFIX = ".tfdenoise-scratch-"
 LOCK = "in-use"
-
-
-@dataclass(frozen=True)
-class DiskArray:
-    """A C-ordered array in a raw file, read and written through slices without steps.
-
-    It uses plain reads and writes, not a memory map. So resident memory stays small, and a full
-    disk raises an error instead of a signal.
-    """
-
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    def create(self) -> Self:
-        with self.path.open("ab") as file:
-            file.truncate(math.prod(self.shape) * self.dtype.itemsize)
-        return self
-
-    def _runs(self, region: tuple[slice, ...], block: Array) -> Iterator[tuple[int, memoryview]]:
-        """The offset of each contiguous run of the region, and its bytes in `block`."""
-        starts = [part.indices(size)[0] for part, size in zip(region, self.shape, strict=True)]
-        partial = [axis for axis, size in enumerate(self.shape) if block.shape[axis] != size]
-        outer = block.shape[: max(partial, default=0)]
-        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
-        offsets = np.dot(starts, strides) + sum(
-            index * stride for index, stride in zip(np.indices(outer), strides, strict=False)
-        )
-        if block.size:
-            runs = block.reshape(math.prod(outer), -1).view(np.uint8)
-            for offset, run in zip(np.ravel(offsets).tolist(), runs, strict=True):
-                yield offset * self.dtype.itemsize, run.data
-
-    def _shape_of(self, region: tuple[slice, ...]) -> tuple[int, ...]:
-        return tuple(len(range(size)[part]) for part, size in zip(region, self.shape, strict=True))
-
-    def __getitem__(self, region: tuple[slice, ...]) -> Array:
-        block = np.empty(self._shape_of(region), self.dtype)
-        with self.path.open("rb") as file:
-            for offset, run in self._runs(region, block):
-                file.seek(offset)
-                if file.readinto(run) != len(run):
-                    raise OSError(f"the scratch file {self.path} was cut short")
-        return block
-
-    def __setitem__(self, region: tuple[slice, ...], values: Array) -> None:
-        block = np.ascontiguousarray(np.broadcast_to(values, self._shape_of(region)), self.dtype)
-        with self.path.open("r+b") as file:
-            for offset, run in self._runs(region, block):
-                file.seek(offset)
-                file.write(run)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from tfdenoise.imaging.pages import Box
 from tfdenoise.problem.solution import Array
 
-# Larger tiles save little overlap, and leave the processor's cache further behind.
-LARGEST_TILE = 1600**2
-# A tile reads this far beyond its core, by number of axes, if memory allows. At λ = 0.2 one round
+# By number of axes. Larger tiles save little overlap, and leave the cache further behind.
+LARGEST_TILE = {2: 1600**2, 3: 224**3}
+# A tile reads this far beyond its core, if memory allows. At λ = 0.2 one round
 # of tiles then reaches the default gap at every order.
 OVERLAP = {2: 64, 3: 16}
 # Smaller tiles would save a few megabytes at most, and at large λ their rounds stop converging.
@@ -100,7 +100,7 @@ def plan_tiles(
     side = max(page)
     while side > least_side:
         shape = tuple(min(side, size) for size in page)
-        if math.prod(shape) <= LARGEST_TILE and fits(shape):
+        if math.prod(shape) <= LARGEST_TILE[len(page)] and fits(shape):
             break
         side = side * 15 // 16
     side = max(side, least_side)

@@ -22,8 +22,8 @@ from tfdenoise.solvers.driver import Bracket, Progress
 TILE_TOLERANCE = 0.8
 # Rounds end when this many in a row have not shrunk the gap by a tenth.
 PATIENT_ROUNDS = 3
-# Weighing a core takes float64 copies of β, the dual and Dβ: this many bytes a pixel, per axis.
-WEIGHING_BYTES = 64
+# Blending and weighing take float64 copies of β, the dual and Dβ: these bytes a pixel, per axis.
+WEIGHING_BYTES = 32
 
 
 def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> None:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.disk import DiskArray
 from tfdenoise.imaging.job import Job
 from tfdenoise.imaging.model import Region
 from tfdenoise.imaging.pages import Box
 from tfdenoise.imaging.tiles.layout import Tile, intersection, shape_of, within
-from tfdenoise.imaging.workspace import DiskArray
 from tfdenoise.problem.grid import GridOperator
 from tfdenoise.problem.problem import Problem, dot
 from tfdenoise.problem.solution import Array, Record
