@@ -5,8 +5,8 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.common import fastest, machine, print_table
-from benchmarks.folder import compile_package, fill, run
+from benchmarks.common import fastest, print_table
+from benchmarks.folder import fill, run
 
 # The time of a task is the slope between two batches, of pictures so small that they cost little.
 FEW, MANY = 20, 1020
@@ -21,8 +21,6 @@ def main() -> None:
     if not find_spec("distributed"):
         print("Skipped: distributed is not installed.")
         return
-    compile_package()
-    print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as scratch:
         folders = [fill(Path(scratch, str(count)), count, SIDE) for count in (FEW, MANY)]
         runs = [

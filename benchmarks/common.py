@@ -1,16 +1,19 @@
 """What the benchmarks share: the test picture, timing and tables."""
 
+import compileall
 import platform
 import subprocess
 import sys
 import sysconfig
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+import tfdenoise
 from tfdenoise._kernels import backend
 from tfdenoise.imaging.resources import usable_cores
 
@@ -60,9 +63,15 @@ def as_bytes(picture: NDArray[np.floating]) -> NDArray[np.uint8]:
     return (255 * picture).round().clip(0, 255).astype(np.uint8)
 
 
+@cache
+def _program() -> Path:
+    """This environment's `tfdenoise`, with its bytecode compiled as an installation's is."""
+    compileall.compile_dir(Path(tfdenoise.__file__).parent, quiet=1)
+    return Path(sysconfig.get_path("scripts")) / "tfdenoise"
+
+
 def command(*arguments: object) -> list[str]:
-    """The installed `tfdenoise` of this environment, with arguments."""
-    return [str(Path(sysconfig.get_path("scripts")) / "tfdenoise"), *map(str, arguments)]
+    return list(map(str, (_program(), *arguments)))
 
 
 # A child starts with its parent's peak on record, so the parent must be a small process.

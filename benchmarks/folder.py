@@ -1,8 +1,6 @@
 """What a folder costs beyond its pictures, and its memory against the number of files."""
 
-import compileall
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,8 +12,7 @@ import numpy as np
 import psutil
 from PIL import Image
 
-import tfdenoise
-from benchmarks.common import camera, fastest, machine, print_table
+from benchmarks.common import as_bytes, camera, command, fastest, print_table
 from tfdenoise.imaging.resources import usable_cores
 from tfdenoise.imaging.run import denoise_stack
 from tfdenoise.imaging.settings import Settings
@@ -35,7 +32,7 @@ CASES = (
 def fill(folder: Path, count: int, side: int, channels: int = 1) -> Path:
     """A new folder of noisy PNG files, each another crop."""
     folder.mkdir()
-    whole = np.uint8(np.clip(255 * camera(), 0, 255))
+    whole = as_bytes(camera())
     random = np.random.default_rng(0)
     for number in range(count):
         corners = random.integers(0, len(whole) - side, (channels, 2))
@@ -46,17 +43,8 @@ def fill(folder: Path, count: int, side: int, channels: int = 1) -> Path:
     return folder
 
 
-def compile_package() -> None:
-    """As installing it does."""
-    compileall.compile_dir(Path(tfdenoise.__file__).parent, quiet=1)
-
-
-def command(*args: object) -> list[str]:
-    return [sys.executable, "-m", "tfdenoise", *map(str, args), "--quiet"]
-
-
 def run(*args: object) -> None:
-    subprocess.run(command(*args), check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command(*args, "-q"), check=True, stdout=subprocess.DEVNULL)
 
 
 def one_by_one(source: Path, target: Path, settings: Settings) -> None:
@@ -88,7 +76,7 @@ def cost(side: int, channels: int, model: dict[str, float]) -> list[str]:
     ]
 
 
-def peak_memory(argv: list[str]) -> int:
+def family_peak(argv: list[str]) -> int:
     """The most resident memory that the command and its workers held together, in bytes."""
     peak, process = 0, psutil.Popen(argv)
     while process.poll() is None:
@@ -105,13 +93,11 @@ def memory_rows() -> Iterator[list[str]]:
     for count in (40, 400, 4000):
         with tempfile.TemporaryDirectory() as scratch:
             source = fill(Path(scratch, "in"), count, 128)
-            peak = peak_memory(command(source, scratch, "--lam", 0.07))
+            peak = family_peak(command(source, scratch, "--lam", 0.07, "-q"))
         yield [f"{count:,}", f"{peak / 1e6:.0f} MB"]
 
 
 def main() -> None:
-    compile_package()
-    print(machine(), end="\n\n")
     header = [f"{COUNT} PNG files", "Options", "Sum ÷ cores", "Command", "Ratio", "Less start-up"]
     print_table(header, (cost(*case) for case in CASES))
     print_table(["Files of 128²", "Peak memory of all processes"], memory_rows())

@@ -11,7 +11,7 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 from skimage.restoration import denoise_nl_means
 
-from benchmarks.common import DATA, fastest, machine, print_table
+from benchmarks.common import DATA, fastest, print_table
 from tfdenoise import denoise
 
 Pixels = NDArray[np.uint8]
@@ -102,7 +102,6 @@ def clean_row(name: str, pictures: list[Pixels]) -> list[str]:
 
 
 def main() -> None:
-    print(f"{machine()}\n")
     clean = clean_sets()
     header = ["Set", "PSNR in", "PSNR out", "Least gain", "SSIM in", "SSIM out"]
     header += ["Time / non-local means", "Worst picture"]

@@ -8,7 +8,7 @@ import click
 
 from tfdenoise.batch.places import Refused, check_targets, make_room
 from tfdenoise.cli.console import Failure, Misuse, say
-from tfdenoise.io.atomic import atomic_path
+from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.formats import has_picture_suffix, is_zarr_store
 
@@ -120,5 +120,5 @@ def _prepare(folder: Path, names: Sequence[str], inputs: Sequence[Path]) -> None
 
 
 def _write(path: Path, content: bytes) -> None:
-    with _naming(path), atomic_path(path) as draft:
-        draft.write_bytes(content)
+    with _naming(path), atomic_file(path) as file:
+        file.write(content)
