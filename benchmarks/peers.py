@@ -53,13 +53,12 @@ def loosest_tolerance(y: np.ndarray, exact: np.ndarray, **model: float) -> float
 
 
 def race(
-    title: str, peer: Callable[[int], Work], ours: Callable[[int], Work], repeats: int = 3
+    title: str, peer: Callable[[int], Work], ours: Callable[[int], Work], repeats: int = 5
 ) -> list[str]:
     """Each is asked for its work on one core, and on all."""
     cells = [title]
     for threads in (1, usable_cores()):
         theirs, own = fastest(peer(threads), ours(threads), repeats=repeats)
-        own = min(own, *fastest(ours(threads)))
         cells.append(f"{theirs:.3g} s / {own:.3g} s = **{theirs / own:.1f}×**")
     return cells
 
@@ -79,6 +78,7 @@ def against_proxtv(lam: float) -> list[str]:
         f"proxTV `tv1_2d`, λ = {lam} ({iterations} iterations)",
         lambda threads: partial(tv1_2d, y, lam, n_threads=threads, max_iters=iterations),
         denoising(lam=lam, tol=loosest_tolerance(NOISY, exact, lam=lam)),
+        repeats=25,
     )
 
 
