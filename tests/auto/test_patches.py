@@ -118,7 +118,7 @@ def test_the_automatic_models_problems_are_solved_as_cvxpy_does(shape, monkeypat
     pixels = np.random.default_rng(0).normal(clean, 0.05, shape)
     pages = Pages(Stack(pixels=pixels, full_scale=1.0, rgb=shape[-1] == 3), Settings())
     model = choose_model(pages, Settings(), 1)
-    for problem in model.problems(0, pages.read(0).encode(model), 1):
+    for problem in model.problems(pages.read(0).encode(model), 1):
         truth = minimiser(problem)
         assert rms(truth, problem.y) > 0.3
         plain = PatchProblem(problem.y, problem.operator, problem.penalty.weights)

@@ -26,7 +26,7 @@ class ExplicitModel(Model):
         self.order = settings.order or 0
         self.lam = lam
         self.sigma = sigma
-        self.stages = int(lam > 0)
+        self.smooths = lam > 0
         self.log_unit = 1 / pages.full_scale
         self.reach = self.order // 2 + 1
         self._norm = settings.norm
@@ -62,7 +62,7 @@ class ExplicitModel(Model):
             beta += self._centre
         return beta
 
-    def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
+    def problems(self, region: Region, threads: int) -> Iterator[Problem]:
         for channel, y in enumerate(region.y):
             yield grid_problem(
                 y,

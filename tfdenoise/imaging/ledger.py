@@ -1,4 +1,4 @@
-"""Gathers the gap checks of all planes and stages into one history and one verdict."""
+"""Gathers the gap checks of all planes into one history and one verdict."""
 
 import math
 from collections import defaultdict
@@ -24,9 +24,8 @@ class Ledger:
         self._bounds: list[float] = []
 
     def open(self, plane: int) -> Progress:
-        """Takes the checks of one solve. Its iterations and seconds continue the plane's."""
+        """Takes the checks of a plane's solve."""
         rows = self._rows[plane]
-        iterations, seconds = (rows[-1].iteration, rows[-1].seconds) if rows else (0, 0.0)
         scale = self._model.log_unit * self._model.log_unit
 
         def enter(check: Record) -> None:
@@ -35,8 +34,6 @@ class Ledger:
             rows.append(
                 check._replace(
                     plane=plane,
-                    iteration=iterations + check.iteration,
-                    seconds=seconds + check.seconds,
                     objective=scale * check.objective,
                     dual_objective=scale * check.dual_objective,
                 )
@@ -51,10 +48,10 @@ class Ledger:
         if self._progress:
             self._progress(check._replace(plane=plane))
 
-    def close(self, stage: int, gap: float, error_bound: float, known_share: float) -> None:
+    def close(self, gap: float, error_bound: float, known_share: float) -> None:
         """Note how a solve ended. `known_share` of its samples were not missing."""
         self._gaps.append(gap)
-        if stage == self._model.stages - 1 and known_share:
+        if known_share:
             self._bounds.append(self._model.unit * error_bound / math.sqrt(known_share))
 
     @property

@@ -15,23 +15,21 @@ class Region:
     Attributes:
         y: The encoded samples. They are 0 where they are missing.
         missing: Where they are missing, or None if none is.
-        previous: The result of the stage before, or None in the first.
     """
 
     y: Array
     missing: Array | None = None
-    previous: Array | None = None
 
 
 class Model(ABC):
-    """A sequence of stages, each one convex problem per channel. The last gives the picture.
+    """Turns a region into one convex problem per channel.
 
     A model holds every choice that was made for the whole picture, and nothing as large as it, so
     that it can be sent to the process that solves a tile.
 
     Attributes:
         name, order, lam, sigma: As `ImageSolution` reports them.
-        stages: How many there are. With none, the pixels come back unchanged.
+        smooths: If not, there is nothing to solve and the pixels come back unchanged.
         joint: Whether it must see all channels at once. If not, it is given one at a time.
         unit: How many pixel units one encoded unit is, at most.
         log_unit: What one encoded unit counts as in the log.
@@ -46,7 +44,7 @@ class Model(ABC):
     order: int | None = None
     lam: float | None = None
     sigma: float | None = None
-    stages: int = 1
+    smooths: bool
     joint: bool = False
     unit: float = 1.0
     log_unit: float = 1.0
@@ -74,5 +72,5 @@ class Model(ABC):
         """Map a result back to pixel units, as floats. It may overwrite `beta`."""
 
     @abstractmethod
-    def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
+    def problems(self, region: Region, threads: int) -> Iterator[Problem]:
         """One problem per channel, in which no missing sample's value has an effect on others."""

@@ -23,12 +23,12 @@ class Samples:
     pixels: Array
     missing: Array | None
 
-    def encode(self, model: Model, previous: Array | None = None) -> Region:
+    def encode(self, model: Model) -> Region:
         if self.missing is None:
-            return Region(y=model.encode(self.pixels), previous=previous)
+            return Region(y=model.encode(self.pixels))
         y = model.encode(np.where(self.missing, 0, self.pixels))
         y[self.missing] = 0
-        return Region(y=y, missing=self.missing, previous=previous)
+        return Region(y=y, missing=self.missing)
 
 
 class Pages:

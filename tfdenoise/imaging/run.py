@@ -57,7 +57,7 @@ def denoise_stack(
     )
     ledger = Ledger(model, progress)
     remote = workspace is not None and workspace.map is not None
-    if not model.stages:
+    if not model.smooths:
         _copy(job, out, ledger)
     elif job.bytes_for(pages.shape) > job.memory or (remote and pages.pixels > LARGEST_UNSHARED):
         if remote:  # Dask gives a task one core, unless the user says otherwise.

@@ -48,15 +48,13 @@ def _workers(job: Job) -> int:
 def _solve_part(job: Job, page: int, channels: slice, out: Pixels, ledger: Ledger) -> None:
     samples = job.pages.read(page, channels=channels)
     region = samples.encode(job.model)
-    for stage in range(job.model.stages):
-        results = []
-        for channel, problem in enumerate(job.model.problems(stage, region, job.threads)):
-            watch = Watch(progress=ledger.open(job.plane(page, channels.start + channel)))
-            outcome = solve(problem, job.options, watch)
-            known = 1.0 if samples.missing is None else 1 - samples.missing[channel].mean()
-            ledger.close(stage, outcome.gap, outcome.error_bound, known)
-            results.append(outcome.beta)
-            del problem, outcome  # Their arrays go before the next problem's are made.
-        beta = np.stack(results) if len(results) > 1 else results[0][np.newaxis]
-        region = replace(region, previous=beta)
+    results = []
+    for channel, problem in enumerate(job.model.problems(region, job.threads)):
+        watch = Watch(progress=ledger.open(job.plane(page, channels.start + channel)))
+        outcome = solve(problem, job.options, watch)
+        known = 1.0 if samples.missing is None else 1 - samples.missing[channel].mean()
+        ledger.close(outcome.gap, outcome.error_bound, known)
+        results.append(outcome.beta)
+        del problem, outcome  # Their arrays go before the next problem's are made.
+    beta = np.stack(results) if len(results) > 1 else results[0][np.newaxis]
     job.pages.write(out, page, None, channels, job.pages.restore(job.model.decode(beta), samples))

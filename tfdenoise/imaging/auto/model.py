@@ -47,7 +47,7 @@ class PatchModel(Model):
 
     def __init__(self, pages: Pages, found: Survey, sigma: float) -> None:
         self.sigma = sigma
-        self.stages = int(found.sigma > 0)
+        self.smooths = found.sigma > 0
         self._survey = found = found.in_noise_units()
         self._noises = [noise.times(CAUTION**noise.correlation) for noise in found.noises]
         self._dtype = working_type(pages.dtype)
@@ -83,7 +83,7 @@ class PatchModel(Model):
             unclip(plane, found.limits[c], found.clipped[c])
         return values
 
-    def problems(self, stage: int, region: Region, threads: int) -> Iterator[Problem]:
+    def problems(self, region: Region, threads: int) -> Iterator[Problem]:
         y = filled(region.y, region.missing)
         if self._survey.mix is None:
             for channel, noise in zip(y, self._noises, strict=True):

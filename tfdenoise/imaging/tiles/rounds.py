@@ -38,11 +38,7 @@ def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> 
         job = _with_pixels_on_disk(job, workspace)
     for page in range(pages.count):
         for channels in job.channel_sets:
-            mosaic: Mosaic = []
-            for stage in range(model.stages):
-                before = mosaic
-                mosaic = _Stage(job, page, channels, stage, tiles, before, workspace).run(ledger)
-                _discard(before)
+            mosaic = _Rounds(job, page, channels, tiles, workspace).run(ledger)
             for tile in tiles:
                 values = model.decode(assemble_picture(mosaic, tile.core))
                 block = pages.restore(values, pages.read(page, tile.core, channels))
@@ -50,13 +46,11 @@ def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> 
             _discard(mosaic)
 
 
-class _Stage(NamedTuple):
+class _Rounds(NamedTuple):
     job: Job
     page: int
     channels: slice
-    stage: int
     tiles: list[Tile]
-    previous: Mosaic
     workspace: Workspace
 
     def run(self, ledger: Ledger) -> Mosaic:
@@ -76,7 +70,7 @@ class _Stage(NamedTuple):
             gaps.append(max(bracket.gap for bracket in brackets))
         size = self.job.pages.pixels
         for bracket, total in zip(brackets, totals, strict=True):
-            ledger.close(self.stage, bracket.gap, bracket.error_bound(size), total.known / size)
+            ledger.close(bracket.gap, bracket.error_bound(size), total.known / size)
         return mosaic
 
     def _solve(self, current: Mosaic, iterations: int, progress: Progress) -> Mosaic:
@@ -104,9 +98,7 @@ class _Stage(NamedTuple):
                 job=job,
                 page=self.page,
                 channels=self.channels,
-                stage=self.stage,
                 tile=tile,
-                previous=touching(self.previous, tile.grown(2 * tile.overlap)),
                 current=touching(current, tile.grown(2 * tile.overlap)),
                 path=self.workspace.path(),
             )

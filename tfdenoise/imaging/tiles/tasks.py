@@ -72,28 +72,22 @@ def assemble_picture(mosaic: Mosaic, box: Box) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class TileTask:
-    """One tile of one stage. It may run in another process, and more than once.
+    """One tile in one round. It may run in another process, and more than once.
 
     Attributes:
-        previous: The result of the stage before, around this tile.
-        current: The result of this stage's last round, around this tile.
+        current: The result of the last round, around this tile.
     """
 
     job: Job
     page: int
     channels: slice
-    stage: int
     tile: Tile
-    previous: Mosaic
     current: Mosaic
     path: Path
 
     def _problems(self, box: Box) -> tuple[Region, Iterator[Problem]]:
         region = self.job.pages.read(self.page, box, self.channels).encode(self.job.model)
-        if self.previous:
-            previous = assemble_picture(self.previous, box).astype(region.y.dtype)
-            region = replace(region, previous=previous)
-        return region, self.job.model.problems(self.stage, region, self.job.threads)
+        return region, self.job.model.problems(region, self.job.threads)
 
     def solve(self, progress: Progress | None = None) -> list[Piece]:
         _, problems = self._problems(self.tile.box)
