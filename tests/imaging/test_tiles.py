@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from reference import rms, scene
 
 from tfdenoise import ConvergenceWarning, denoise, denoise_with_history
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.run import denoise_stack
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.stack import Stack
 from tfdenoise.imaging.tiles import rounds
-from tfdenoise.imaging.tiles.layout import plan_tiles, shape_of
+from tfdenoise.imaging.tiles.layout import plan_tiles
 from tfdenoise.imaging.workspace import Workspace
 from tfdenoise.problem.stencil import grid_problem
 
@@ -142,7 +143,7 @@ def test_layout_windows_add_up_to_one_and_avoid_the_cuts(page, guard, alignment,
     total, cover = np.zeros(page), np.zeros(page, int)
     for tile in plan_tiles(page, guard, alignment, lambda shape: np.prod(shape) <= most):
         window = tile.window()
-        assert min(shape_of(tile.core)) > 0
+        assert min(extent(tile.core)) > 0
         assert window.min() >= 0
         assert not window[~tile.inside(tile.box, guard)].any()
         assert all(part.start % alignment == 0 for part in tile.box)

@@ -6,13 +6,12 @@ from functools import reduce
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import Box
 from tfdenoise.imaging.model import Model, Region
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.stack import Pixels, Stack
 from tfdenoise.problem.solution import Array
 
-# One slice for each axis of a page.
-Box = tuple[slice, ...]
 ALL = slice(None)
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.pixels import LazyPixels, Region, extent
+from tfdenoise.io.pixels import LazyPixels, Region
 from tfdenoise.problem.solution import Array
 
 MAX_COLOUR_CHANNELS = 4

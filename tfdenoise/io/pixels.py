@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.problem.solution import Array
 
@@ -65,10 +66,6 @@ def bounded(region: Region, shape: tuple[int, ...]) -> Region:
     return tuple(slice(*span.indices(size)[:2]) for span, size in zip(region, shape, strict=True))
 
 
-def extent(region: Region) -> tuple[int, ...]:
-    return tuple(max(0, span.stop - span.start) for span in region)
-
-
 def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Region]:
     """The cells that cover `shape`, in C order."""
     return itertools.product(
@@ -88,11 +85,3 @@ def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Itera
         cell.append(step * max(1, min(count, room)))
         room //= count
     return grid(shape, tuple(reversed(cell)))
-
-
-def within(region: Region, outer: Region) -> Region:
-    """`region`, counted from the start of `outer`."""
-    return tuple(
-        slice(span.start - origin.start, span.stop - origin.start)
-        for span, origin in zip(region, outer, strict=True)
-    )

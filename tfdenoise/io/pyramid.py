@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.stack import Pixels
-from tfdenoise.io.pixels import LazyPixels, Region, blocks, extent
+from tfdenoise.io.pixels import LazyPixels, Region, blocks
 from tfdenoise.problem.solution import Array
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.disk import CutShort, DiskArray
 from tfdenoise.io.codecs.interface import cut_short
 from tfdenoise.io.errors import decoding
-from tfdenoise.io.pixels import Region, extent
+from tfdenoise.io.pixels import Region
 from tfdenoise.problem.solution import Array
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from tfdenoise.imaging.pages import Box
+from tfdenoise.imaging.boxes import Box, extent, within
 from tfdenoise.problem.solution import Array
 
 # By number of axes. Larger tiles save little overlap, and leave the cache further behind.
@@ -19,22 +19,6 @@ OVERLAP = {2: 64, 3: 16}
 # Smaller tiles would save a few megabytes at most, and at large λ their rounds stop converging.
 SMALLEST_SIDE = {2: 160, 3: 40}
 NARROWEST_BLEND = 4
-
-
-def shape_of(box: Box) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in box)
-
-
-def intersection(a: Box, b: Box) -> Box:
-    return tuple(
-        slice(max(x.start, y.start), min(x.stop, y.stop)) for x, y in zip(a, b, strict=True)
-    )
-
-
-def within(inner: Box, outer: Box) -> Box:
-    """`inner` as an index into an array that covers `outer`."""
-    pairs = zip(inner, outer, strict=True)
-    return tuple(slice(part.start - whole.start, part.stop - whole.start) for part, whole in pairs)
 
 
 @dataclass(frozen=True)
@@ -75,7 +59,7 @@ class Tile:
 
     def inside(self, box: Box, margin: int) -> Array:
         """Marks the pixels of `box` that are at least `margin` from where it cuts the page."""
-        mask = np.zeros(shape_of(box), bool)
+        mask = np.zeros(extent(box), bool)
         inner = tuple(
             slice(part.start + margin * (part.start > 0), part.stop - margin * (part.stop < size))
             for part, size in zip(box, self.page, strict=True)

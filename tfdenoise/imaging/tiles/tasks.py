@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import Box, extent, intersection, within
 from tfdenoise.imaging.disk import DiskArray
 from tfdenoise.imaging.job import Job
 from tfdenoise.imaging.model import Region
-from tfdenoise.imaging.pages import Box
-from tfdenoise.imaging.tiles.layout import Tile, intersection, shape_of, within
+from tfdenoise.imaging.tiles.layout import Tile
 from tfdenoise.problem.grid import GridOperator
 from tfdenoise.problem.problem import Problem, dot
 from tfdenoise.problem.solution import Array, Record
@@ -52,13 +52,13 @@ class Tally(NamedTuple):
 
 
 def touching(mosaic: Mosaic, box: Box) -> Mosaic:
-    return [tile for tile in mosaic if min(shape_of(intersection(tile[0].support, box))) > 0]
+    return [tile for tile in mosaic if min(extent(intersection(tile[0].support, box))) > 0]
 
 
 def assemble(mosaic: Mosaic, box: Box, channel: int, field: str) -> Array:
     """Add up the "beta" or "dual" of a channel's pieces over `box`, in float64."""
     pieces = [tile[channel] for tile in touching(mosaic, box)]
-    total = np.zeros((getattr(pieces[0], field).shape[0], *shape_of(box)))
+    total = np.zeros((getattr(pieces[0], field).shape[0], *extent(box)))
     for piece in pieces:
         shared = intersection(piece.support, box)
         part = getattr(piece, field)[slice(None), *within(shared, piece.support)]
@@ -157,7 +157,7 @@ class TileTask:
         margin = min(2 * model.reach, model.guard)
         box = self.tile.grown(-(-margin // model.alignment) * model.alignment)
         core = within(self.tile.core, box)
-        window = np.zeros(shape_of(box), np.float32)
+        window = np.zeros(extent(box), np.float32)
         window[core] = 1
         region, problems = self._problems(box)
         tallies = []

@@ -12,11 +12,12 @@ import imagecodecs
 import numpy as np
 import tifffile
 
+from tfdenoise.imaging.boxes import extent, within
 from tfdenoise.io.codecs.interface import cut_short, open_content
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.ifd import LONG, Dialect, Directory, pack_directory
-from tfdenoise.io.pixels import Region, extent, within
+from tfdenoise.io.pixels import Region
 from tfdenoise.io.raw import RawArray
 from tfdenoise.problem.solution import Array
 

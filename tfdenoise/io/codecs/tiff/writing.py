@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from tfdenoise.imaging.boxes import extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.codecs.interface import WriteOptions
 from tfdenoise.io.codecs.tiff import descriptions
@@ -22,7 +23,7 @@ from tfdenoise.io.exif import unpack_exif
 from tfdenoise.io.ifd import SHORT, Directory
 from tfdenoise.io.layout import Layout
 from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels import LazyPixels, Region, extent
+from tfdenoise.io.pixels import LazyPixels, Region
 from tfdenoise.io.pyramid import shrunk
 from tfdenoise.problem.solution import Array
 
