@@ -24,6 +24,6 @@ def test_every_folder_is_a_layer():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_from_below(layer):
-    allowed = {*LAYERS[LAYERS.index(layer) :], "__version__"}
+    allowed = {*LAYERS[LAYERS.index(layer) :], "stopping", "__version__"}
     for path in (PACKAGE / layer).rglob("*.py"):
         assert set(imported_layers(path)) <= allowed, path

@@ -160,7 +160,8 @@ def test_a_file_that_kills_every_worker_fails_alone():
     assert ["died" in line.get("error", "") for line in lines(result.stdout)] == [1, 0, 0]
 
 
-def test_a_local_cluster_listens_on_loopback_only_and_ends_with_ctrl_c():
+@pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
+def test_a_local_cluster_listens_on_loopback_only_and_ends_on_a_signal(name):
     save("in/a.png", noisy((1, 1))), save("in/b.png")
     argv = command("in", "out", *ENDLESS, "--scheduler=local", "--jobs=1", "--json", "-q")
     with started(argv) as process:
@@ -169,7 +170,7 @@ def test_a_local_cluster_listens_on_loopback_only_and_ends_with_ctrl_c():
         family = [parent, *parent.children(recursive=True)]
         sockets = [socket for member in family for socket in member.net_connections()]
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, getattr(signal, name))
         assert process.communicate(timeout=PATIENCE_SECONDS) == ("", "")
     assert list(files("out")) == ["a.png", "a.png.log.csv"]
 

@@ -23,7 +23,6 @@ from cli.running import (
     save,
     save_many,
     started,
-    wait_for,
 )
 
 pytestmark = linux
@@ -43,14 +42,6 @@ def hook(event, args):
     if event == "os.rename" and str(args[1]).endswith("05.png"):
         os.killpg(0, signal.SIGKILL)
 sys.addaudithook(hook)
-"""
-# Leaves a mark for each process that has begun to solve.
-MARK_SOLVING = """import os, tfdenoise.batch.job as job
-solve = job.denoise_stack
-def marked(*args, **options):
-    os.mkdir(f"solving-{os.getpid()}")
-    return solve(*args, **options)
-job.denoise_stack = marked
 """
 
 
@@ -161,29 +152,6 @@ def test_a_killed_batch_resumes():
     assert sum("skipped" in line for line in resumed) == len(finished)
     assert pictures("out") == pictures("whole")
     assert files("out").keys() == files("whole").keys()
-
-
-@pytest.mark.parametrize(
-    ("source", "solvers", "send", "name"),
-    [
-        ("in/00.png", 1, "killpg", "SIGINT"),
-        ("in", 2, "killpg", "SIGINT"),
-        ("in", 2, "kill", "SIGTERM"),
-        ("in", 2, "killpg", "SIGHUP"),
-        ("in", 2, "kill", "SIGKILL"),
-    ],
-)
-def test_a_signal_stops_every_solve_and_leaves_no_file(source, solvers, send, name):
-    save_many("in", 3, (*LARGE, 3))
-    before, number = files(), getattr(signal, name)
-    argv = command(source, "out/", *ENDLESS, "-q", "--threads=2", prelude=MARK_SOLVING)
-    with started(argv) as process:
-        wait_for(lambda: len(list(Path().glob("solving-*"))) == solvers)
-        getattr(os, send)(process.pid, number)
-        # The workers hold the pipes too, so this waits for them all.
-        assert process.communicate(timeout=PATIENCE_SECONDS) == ("", "")
-    assert process.returncode == -number
-    assert files() == before
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from tfdenoise.cli.main import cli
+from tfdenoise.cli.commands import cli
 
 LAM = ("--lam", "0.05")
 # No solve gets there, so the run lasts until it is stopped.

@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -32,6 +34,20 @@ def test_the_scratch_folder_goes_after_an_error(tmp_path):
         workspace.array(SHAPE, "u1")
         assert list(tmp_path.iterdir())
         raise KeyboardInterrupt
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_task_that_still_runs_cannot_keep_the_scratch_folder_alive(tmp_path, monkeypatch):
+    rmdir = os.rmdir
+
+    def after_a_late_write(*args, **options):
+        with suppress(FileNotFoundError):
+            late.touch()
+        rmdir(*args, **options)
+
+    monkeypatch.setattr(os, "rmdir", after_a_late_write)
+    with Workspace(tmp_path) as workspace:
+        late = workspace.path()
     assert not list(tmp_path.iterdir())
 
 

@@ -8,7 +8,7 @@ from PIL import Image
 from reference import minimiser, scene
 from support import DATA, needs_data
 
-from tfdenoise.cli.main import cli
+from tfdenoise.cli.commands import cli
 from tfdenoise.paper import experiment, figures, pictures, plan
 
 TINY = plan.Plan((8, 10, 12), ((0.002,) * 4,) * 3)

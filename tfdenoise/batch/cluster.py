@@ -4,7 +4,7 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,6 +19,7 @@ from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, Task
 from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.problem.solution import Record
+from tfdenoise.stopping import guarded, guardedmanager
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -48,8 +49,7 @@ def connect(
             prepare_to_spawn()
             with held_back([signal.SIGINT]):
                 address = resources.enter_context(_local(local_workers)).scheduler_address
-        client = _client(address)
-        resources.callback(client.close)
+        client = resources.enter_context(guarded(closing(_client(address))))
         with _reaching_scheduler():
             if not client.nthreads():
                 say(f"waiting for a worker to join {address}")
@@ -58,9 +58,10 @@ def connect(
         yield Cluster(client)
 
 
-def _local(workers: int) -> Any:
+@guardedmanager
+def _local(workers: int) -> Iterator[Any]:
     try:
-        return distributed.LocalCluster(
+        cluster = distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host=LOOPBACK,
@@ -73,6 +74,8 @@ def _local(workers: int) -> Any:
     except (OSError, RuntimeError) as error:
         cause = cause_of(error.__cause__ or error)
         raise ClusterError(f"cannot start a local cluster: {cause}") from error
+    with cluster:
+        yield cluster
 
 
 def _client(address: str) -> Any:

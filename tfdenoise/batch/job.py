@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +30,7 @@ from tfdenoise.io.read import open_picture
 from tfdenoise.io.sidecars import sidecars_of
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
+from tfdenoise.stopping import guarded, uninterrupted
 
 # A picture stays on disk if it would take more than this share of the memory: the result is as
 # large, and the solver needs the rest.
@@ -176,7 +177,7 @@ class _Job:
     ) -> tuple[list[ImageSolution], list[Record]]:
         """Each stack's solution, and their history, with the planes counted over all of them."""
         folder = self._scratch_folder(map)
-        workspace = self.resources.enter_context(Workspace(folder, map))
+        workspace = self.resources.enter_context(guarded(Workspace(folder, map)))
         stacks = self.picture.stacks
         paged = (Pages(stack, self.settings) for stack in stacks)
         planes = [pages.count * pages.channels for pages in paged]
@@ -234,37 +235,38 @@ class _Job:
     def _write(self, results: Sequence[Pixels], companions: dict[str, bytes]) -> None:
         """Write the picture, and the log and report that go with it.
 
-        Those are drafted first, so a failure leaves all older files as they were. They take their
-        names after an output that replaces another, but before a new one: a resumed run takes the
-        output as the sign that the task is complete.
+        All are drafted before any takes its name, so a failure leaves the older files as they were.
         """
-        is_new = self.output is not None and not self.output.exists()
-        try:
-            with ExitStack() as drafts:
-                for name, content in companions.items():
-                    with naming(f"cannot write {name}"):
-                        draft = drafts.enter_context(atomic_file(self.options.folder / name))
-                        draft.write(content)
-                        draft.close()  # Here a full disk shows, and is put down to this file.
-                if is_new:
-                    drafts.close()
-                self._write_picture(results)
-        except BaseException:
-            if is_new and self.output and not self.output.exists():
-                for path in (self.options.folder / name for name in companions):
-                    with suppress(OSError):
-                        if path.is_file() and not path.is_symlink():
-                            path.unlink()
-            raise
+        with ExitStack() as others, ExitStack() as picture:
+            for name, content in companions.items():
+                with naming(f"cannot write {name}"):
+                    draft = others.enter_context(atomic_file(self.options.folder / name))
+                    draft.write(content)
+                    draft.close()  # Here a full disk shows, and is put down to this file.
+            write_picture(
+                self.picture,
+                results,
+                self.output or sys.stdout.buffer,
+                self.format,
+                quality=self.options.quality,
+                data_range=self.settings.data_range,
+                pending=picture,
+            )
+            with uninterrupted(), naming("cannot write the output"):
+                self._rename(picture, others, companions)
 
-    def _write_picture(self, results: Sequence[Pixels]) -> None:
-        write_picture(
-            self.picture,
-            results,
-            self.output or sys.stdout.buffer,
-            self.format,
-            quality=self.options.quality,
-            data_range=self.settings.data_range,
-        )
-        if not self.output:
-            sys.stdout.buffer.flush()
+    def _rename(self, picture: ExitStack, others: ExitStack, names: Iterable[str]) -> None:
+        """A new output goes last: a resumed run takes it as the sign that the task is complete."""
+        if not self.output or self.output.exists():
+            picture.close()
+            others.close()
+            return
+        try:
+            others.close()
+            picture.close()
+        except OSError:
+            for path in (self.options.folder / name for name in names):
+                with suppress(OSError):
+                    if path.is_file() and not path.is_symlink():
+                        path.unlink()
+            raise

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tfdenoise.batch.task import STREAM
 from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.stopping import guardedmanager
 
 LONGEST_NAME_BYTES = 255
 STDIN = 0
@@ -65,7 +66,7 @@ def make_room(name: str) -> None:
             pass
 
 
-@contextmanager
+@guardedmanager
 def probe(folder: str) -> Iterator[str]:
     """A hidden, empty file in `folder`, for the length of the block."""
     name = os.path.join(folder, f".tfdenoise-probe-{os.urandom(6).hex()}")

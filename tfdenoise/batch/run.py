@@ -12,6 +12,7 @@ from tfdenoise.batch.plan import Plan
 from tfdenoise.batch.task import LOCAL, STREAM, Result, Task, TaskOptions
 from tfdenoise.imaging.resources import default_memory, usable_cores
 from tfdenoise.problem.solution import Record
+from tfdenoise.stopping import guarded
 
 
 class Observer(Protocol):
@@ -61,7 +62,7 @@ def start(
     elif len(tasks) > 1:
         from tfdenoise.batch.workers import Workers
 
-        with Workers(jobs, share) as workers:
+        with guarded(Workers(jobs, share)) as workers:
             yield workers.run(tasks)
     else:
         yield (run_task(task, share, observer.checked) for task in tasks)

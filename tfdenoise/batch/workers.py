@@ -14,8 +14,9 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Self
 
 from tfdenoise.batch.job import run_task
-from tfdenoise.batch.signals import STOPS, held_back, prepare_to_spawn, stopping_cleanly
+from tfdenoise.batch.signals import held_back, prepare_to_spawn
 from tfdenoise.batch.task import Failed, Result, Task, TaskOptions
+from tfdenoise.stopping import STOPS, stop_on_signals, uninterrupted
 
 # How long a worker may take to clean up. It cannot begin while a codec is running.
 PATIENCE_SECONDS = 5.0
@@ -73,7 +74,7 @@ class Workers:
         process = context.Process(target=_serve, args=(theirs, self._options), daemon=True)
         if not can_fork:
             prepare_to_spawn()
-        with held_back(STOPS):
+        with uninterrupted(), held_back(STOPS):
             process.start()
             self._processes[ours] = process
         theirs.close()
@@ -96,8 +97,9 @@ def _epitaph(code: int) -> str:
 def _serve(connection: Connection, options: TaskOptions) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent alone decides what Ctrl-C means.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with stopping_cleanly(), suppress(EOFError, ConnectionError):
-        threading.Thread(target=_follow_parent, daemon=True).start()
+    stop_on_signals()
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
         while True:
             connection.send(run_task(connection.recv(), options))
 

@@ -26,6 +26,7 @@ from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import FORMAT_NAMES
 from tfdenoise.io.read import DEFAULT_MAX_PIXELS
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SOLVERS, STEPS, SolveOptions
+from tfdenoise.stopping import guarded
 
 USAGES = ("IN OUT [OPTIONS]", "IN... --out-dir DIR [OPTIONS]")
 EXAMPLES = """\
@@ -206,7 +207,7 @@ def _run(plan: Plan, options: TaskOptions, given: dict[str, Any]) -> Teller:
     workers = start(plan, options, progress, jobs=given["jobs"], scheduler=given["scheduler"])
     try:
         # The workers come first: they can be forked only before the bar has started its thread.
-        with workers as finished, progress, ExitStack() as cleanup:
+        with workers as finished, guarded(progress), ExitStack() as cleanup:
             results = in_order(plan, progress.counting(finished))
             if plan.index:
                 from tfdenoise.batch.index import indexing

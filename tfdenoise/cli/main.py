@@ -1,83 +1,28 @@
-"""The entry point. A command is imported only when it is run."""
+"""The entry point."""
 
 import gc
-import glob
 import os
 import sys
-from importlib import import_module
 
-import click
-from click.shell_completion import CompletionItem
-
-from tfdenoise.batch.signals import stopping_cleanly
-from tfdenoise.cli.console import abandon_stdout, occupy_closed_streams, say
-from tfdenoise.io.errors import cause_of
-
-DEFAULT = "denoise"
-COMMANDS = {
-    DEFAULT: "Denoise pictures. The word itself may be left out.",
-    "plot": "Draw a convergence log.",
-    "reproduce": "Run the paper's experiments and draw its figures.",
-}
-HELP = ["-h", "--help"]
-
-
-class Commands(click.Group):
-    """Arguments that do not start with a command's name are for `denoise`."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        return _command(name) if name in COMMANDS else None
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if args and args[0] not in (*COMMANDS, *HELP):
-            args = [DEFAULT, *args]
-        elif args and os.path.isfile(args[0]) and not ctx.resilient_parsing:
-            say(f"note: {args[0]} is taken as the command; for the file, write ./{args[0]}")
-        return super().parse_args(ctx, args)
-
-    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        _command(DEFAULT).format_help(ctx, formatter)
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
-
-    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        if incomplete.startswith("-"):
-            return _command(DEFAULT).shell_complete(ctx, incomplete)
-        names = [name for name in COMMANDS if name.startswith(incomplete)]
-        # A shell offers either words or files, and files are wanted more often.
-        if not names or glob.glob(glob.escape(incomplete) + "*"):
-            return [CompletionItem(incomplete, type="file")]
-        return [CompletionItem(name, help=COMMANDS[name]) for name in names]
-
-
-def _command(name: str) -> click.Command:
-    # Imports make many objects and no garbage, so the collector would search them in vain.
-    gc.disable()
-    try:
-        return getattr(import_module(f"tfdenoise.cli.{name}"), name)
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-cli = Commands("tfdenoise", context_settings={"help_option_names": HELP, "max_content_width": 100})
+from tfdenoise.stopping import stop_on_signals
 
 
 def main() -> None:
     """Run the command line, and exit."""
+    stop_on_signals()  # Before the imports, in which a shell loop spends much of its time.
     # No solver gains from OpenBLAS's threads, and starting them nearly doubles the time that NumPy
     # takes to load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from tfdenoise.cli.commands import cli
+    from tfdenoise.cli.console import abandon_stdout, occupy_closed_streams, say
+    from tfdenoise.io.errors import cause_of
+
     occupy_closed_streams()
-    with stopping_cleanly():
-        try:
-            cli(prog_name="tfdenoise")
-        except OSError as error:  # Not about one file: no more processes, say, or no stdout.
-            abandon_stdout()
-            say(f"error: {f'{error.filename}: ' if error.filename else ''}{cause_of(error)}")
-            sys.exit(1)
-        finally:
-            gc.freeze()  # Spares the exit a search for garbage among all that was imported.
+    try:
+        cli(prog_name="tfdenoise")
+    except OSError as error:  # Not about one file: no more processes, say, or no stdout.
+        abandon_stdout()
+        say(f"error: {f'{error.filename}: ' if error.filename else ''}{cause_of(error)}")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # Spares the exit a search for garbage among all that was imported.

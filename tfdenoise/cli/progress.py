@@ -13,6 +13,7 @@ from tfdenoise.batch.task import Result
 from tfdenoise.cli.console import emit, say
 from tfdenoise.io.text import printable
 from tfdenoise.problem.solution import Record
+from tfdenoise.stopping import uninterrupted
 
 if TYPE_CHECKING:
     import rich.progress
@@ -47,34 +48,37 @@ class Progress:
         self._last_line = time.monotonic()
         self._on_terminal = bool(sys.stderr) and sys.stderr.isatty()
         self._on_terminal &= os.environ.get("TERM") not in ("dumb", "unknown")
+        self._wants_bar = self._on_terminal and verbosity >= 0
         self._lock = threading.RLock()
         self._timer = threading.Timer(BAR_AFTER_SECONDS, self._open_bar)
         self._bar: rich.progress.Progress | None = None
 
     def __enter__(self) -> Self:
-        if self._on_terminal and self._verbosity >= 0:
+        if self._wants_bar:
             self._timer.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if not self._wants_bar:
+            return
         self._timer.cancel()
-        if self._timer.is_alive():
-            self._timer.join()
-        if self._bar:
-            self._bar.stop()
-            self._bar = None
+        with self._lock:
+            self._wants_bar = False
+            if self._bar:
+                self._bar.stop()
+                self._bar = None
 
     def say(self, line: str) -> None:
         with self._lock:
             if self._bar:
-                self._bar.console.out(printable(line), highlight=False)
+                _print_above(self._bar, printable(line))
             else:
                 say(line)
 
     def emit(self, line: str) -> None:
         with self._lock:
             if self._bar and sys.stdout.isatty():
-                self._bar.console.out(line, highlight=False)
+                _print_above(self._bar, line)
             else:
                 emit(line)
 
@@ -117,7 +121,8 @@ class Progress:
         """`text` goes beside the bar, and `line` stands alone."""
         self._state = (share, text)
         if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=share, description=text)
+            with uninterrupted():
+                self._bar.update(self._bar.task_ids[0], completed=share, description=text)
         now = time.monotonic()
         is_due = not self._on_terminal and now - self._last_line >= LINE_EVERY_SECONDS
         if is_due or (self._files == 1 and self._verbosity > 0):
@@ -140,7 +145,13 @@ class Progress:
             redirect_stderr=False,
         )
         with self._lock:
-            share, text = self._state
-            bar.update(bar.add_task(text, total=1), completed=share)
-            bar.start()
-            self._bar = bar
+            if self._wants_bar:
+                share, text = self._state
+                bar.update(bar.add_task(text, total=1), completed=share)
+                bar.start()
+                self._bar = bar
+
+
+def _print_above(bar: "rich.progress.Progress", line: str) -> None:
+    with uninterrupted():  # Stopping the bar from within rich could wait for ever on its locks.
+        bar.console.out(line, highlight=False)

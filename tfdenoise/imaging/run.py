@@ -17,6 +17,7 @@ from tfdenoise.imaging.whole import solve_whole
 from tfdenoise.imaging.workspace import Workspace
 from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Progress
+from tfdenoise.stopping import guarded
 
 COPY_BLOCK = 2048
 # A smaller page is solved here sooner than its tiles could be sent to other machines.
@@ -91,7 +92,7 @@ def _model(pages: Pages, settings: Settings, threads: int) -> Model:
 def _solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace | None) -> None:
     from tfdenoise.imaging.tiles.rounds import solve_tiled
 
-    with Workspace() as temporary:
+    with guarded(Workspace()) as temporary:
         solve_tiled(job, out, ledger, workspace or temporary)
 
 

@@ -15,6 +15,8 @@ from tfdenoise.solvers.solve import solve
 PIXELS_PER_THREAD = 65_536
 # ... and below this size, planes on separate threads mostly wait for the GIL.
 SMALLEST_THREADED_PLANE = 16_384
+# An endless wait would miss a signal that came just before it, and on Windows any signal.
+WAKE_SECONDS = 0.1
 
 
 def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
@@ -29,13 +31,17 @@ def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
             _solve_part(shared, *part, out, ledger)
         return
 
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor, wait
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            list(pool.map(lambda part: _solve_part(shared, part[0], part[1], out, ledger), parts))
+            for future in [pool.submit(_solve_part, shared, *part, out, ledger) for part in parts]:
+                while wait([future], WAKE_SECONDS).not_done:
+                    pass
+                future.result()
         finally:
             ledger.cancelled = True
+            pool.shutdown(cancel_futures=True)
 
 
 def _workers(job: Job) -> int:

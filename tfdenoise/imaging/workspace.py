@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from tfdenoise.imaging.disk import DiskArray
 from tfdenoise.problem.solution import Array
+from tfdenoise.stopping import uninterrupted
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -65,6 +67,8 @@ class Workspace:
         if self._lock is not None:
             os.close(self._lock)
         if self._scratch:
+            with suppress(OSError):  # Under another name, tasks that still run can add no files.
+                self._scratch = self._scratch.rename(f"{self._scratch}-done")
             shutil.rmtree(self._scratch, ignore_errors=True)
         self._scratch = self._lock = None
 
@@ -73,7 +77,8 @@ class Workspace:
         if self._scratch is None:
             import tempfile
 
-            self._scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self._parent)).resolve()
+            with uninterrupted():
+                self._scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self._parent)).resolve()
             # The lock gets its name only when it is held, so no other run can find it free.
             self._lock = _lock(self._scratch / "new", os.O_CREAT)
             if self._lock is not None:

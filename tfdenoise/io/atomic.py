@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import is_zarr_store
+from tfdenoise.stopping import guarded, guardedmanager
 
 if sys.platform != "win32":
     import fcntl
@@ -21,12 +22,18 @@ AT_FDCWD, RENAME_EXCHANGE = -100, 2
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Yield an open, empty file, which replaces `path` if the block succeeds."""
-    # Not "wb" for a draft: ext4 sends a file that was truncated to the disk when it is closed.
-    with atomic_path(path) as draft, draft.open("wb" if draft is path else "r+b") as file:
-        yield file
+    with atomic_path(path) as draft:
+        if draft is path:
+            with path.open("wb") as file:
+                yield file
+            return
+        # Not "wb": ext4 sends a file that was truncated to the disk when it is closed. Guarded, as
+        # Windows cannot remove an open file.
+        with guarded(draft.open("r+b")) as file:
+            yield file
 
 
-@contextmanager
+@guardedmanager
 def atomic_path(path: Path, *, directory: bool = False) -> Iterator[Path]:
     """Yield a hidden, empty file beside `path`, which replaces `path` if the block succeeds.
 

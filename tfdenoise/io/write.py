@@ -28,6 +28,7 @@ def write_picture(
     *,
     quality: int | None = None,
     data_range: float | None = None,
+    pending: ExitStack | None = None,
 ) -> None:
     """Write the picture with `results[i]` in place of `stacks[i].pixels`, or raise `FileError`.
 
@@ -35,19 +36,24 @@ def write_picture(
         target: A path, which is replaced atomically, or a stream.
         quality: Of JPEG and WebP compression, from 1 to 100.
         data_range: The value that becomes white if the format cannot hold the samples' type.
+        pending: If given, the finished draft replaces the path only when this is closed.
     """
     series, _ = fit(picture, results, format, data_range)
     ome = isinstance(target, Path) and target.stem.lower().endswith(".ome")
     try:
-        with quiet(), ExitStack() as stack:
+        with quiet(), ExitStack() as draft:
             if isinstance(target, Path):
                 if format is ZARR:
-                    target = stack.enter_context(atomic_path(target, directory=True))
+                    target = draft.enter_context(atomic_path(target, directory=True))
                 else:
-                    target = stack.enter_context(atomic_file(target))
+                    target = draft.enter_context(atomic_file(target))
             elif format is ZARR:
                 raise FileError("a Zarr store is a folder, which cannot go to a stream; name one")
             codec_for(format).write(series, target, WriteOptions(quality, ome))
+            if not isinstance(target, Path):
+                target.flush()
+            if pending:
+                pending.enter_context(draft.pop_all())
     except BrokenPipeError:
         raise
     except (OSError, ValueError, RuntimeError) as error:

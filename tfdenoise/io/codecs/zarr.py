@@ -27,6 +27,7 @@ from tfdenoise.io.pixels import LazyPixels, Region, blocks, loaded
 from tfdenoise.io.pyramid import shrunk
 from tfdenoise.io.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
 from tfdenoise.problem.solution import Array
+from tfdenoise.stopping import uninterrupted
 
 METADATA_FILES = (*ZARR_MARKERS, ".zattrs", ".zmetadata")
 AXES = {"t": "T", "time": "T", "z": "Z", "y": "Y", "lat": "Y", "x": "X", "lon": "X", "s": "S"}
@@ -213,7 +214,9 @@ def _along(layout: Layout, samples: Pixels) -> Pixels:
 
 def _fill(array: Any, values: Pixels) -> None:
     for region in blocks(array.shape, array.shards or array.chunks):
-        array[region] = values[region]
+        block = values[region]
+        with uninterrupted():  # Zarr's own threads would make a removed draft again.
+            array[region] = block
 
 
 def _create(series: Series, folder: Path, ome: bool) -> None:
@@ -228,7 +231,9 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
         attributes.pop("_ARRAY_DIMENSIONS", None)
     settings: dict[str, Any] = {"attributes": attributes}
     if ome:
-        zarr.open_group(folder, mode="a", zarr_format=2, attributes=_ome_attributes(series, names))
+        group = _ome_attributes(series, names)
+        with uninterrupted():
+            zarr.open_group(folder, mode="a", zarr_format=2, attributes=group)
         separator = {"name": "v2", "separator": "/"}
         settings |= {"name": "0", "zarr_format": 2, "chunk_key_encoding": separator}
         settings["compressors"] = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
@@ -239,8 +244,9 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
         for axis, size in zip(layout.axes, layout.shape, strict=True)
     )
     # NumPy has two types for a 64-bit integer, and Zarr knows only the one that the code names.
-    dtype = samples.dtype.str
-    array = zarr.create_array(folder, shape=layout.shape, dtype=dtype, chunks=chunks, **settings)
+    settings["dtype"] = samples.dtype.str
+    with uninterrupted():
+        array = zarr.create_array(folder, shape=layout.shape, chunks=chunks, **settings)
     _fill(array, _along(layout, samples))
 
 
