@@ -50,6 +50,15 @@ def hook(event, args):
         os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(hook)
 """
+# The signal comes while the command holds a lock that closing the cluster needs.
+STOP_WITH_A_LOCK = """import signal, threading, distributed, tfdenoise.batch.cluster as cluster
+cluster.CLOSE_SECONDS, lock = 0.1, threading.Lock()
+def nthreads(*args, **options):
+    with lock:
+        signal.raise_signal(signal.SIGTERM)
+distributed.Client.nthreads = nthreads
+distributed.Client.close = lambda self: lock.acquire()
+"""
 POISON = """import os, sys
 sys.addaudithook(lambda event, args: event == "open" and "00.png" in str(args[0]) and os._exit(1))
 """
@@ -173,6 +182,14 @@ def test_a_local_cluster_listens_on_loopback_only_and_ends_on_a_signal(name):
         os.killpg(process.pid, getattr(signal, name))
         assert process.communicate(timeout=PATIENCE_SECONDS) == ("", "")
     assert list(files("out")) == ["a.png", "a.png.log.csv"]
+
+
+def test_a_signal_ends_the_run_even_if_the_local_cluster_cannot_be_closed():
+    save_many("in", 2)
+    argv = command("in", "out", *LAM, "--scheduler=local", "--jobs=1", prelude=STOP_WITH_A_LOCK)
+    with started(argv) as process:
+        process.communicate(timeout=PATIENCE_SECONDS)  # The workers hold the pipes too.
+    assert process.returncode == -signal.SIGTERM
 
 
 def test_an_unreachable_scheduler_gets_one_line():

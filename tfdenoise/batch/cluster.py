@@ -3,8 +3,9 @@
 import logging
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,10 +20,11 @@ from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, Task
 from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.problem.solution import Record
-from tfdenoise.stopping import guarded, guardedmanager
+from tfdenoise.stopping import Stopped, guardedmanager, uninterrupted
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
+CLOSE_SECONDS = 10
 # Tasks that are submitted ahead, for each thread of the cluster and at least. A bound keeps the
 # scheduler's memory flat; the least leaves work for workers that join later.
 AHEAD_PER_THREAD = 4
@@ -44,12 +46,8 @@ def connect(
     for name in list(logging.root.manager.loggerDict):
         if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    with ExitStack() as resources:
-        if address == LOCAL:
-            prepare_to_spawn()
-            with held_back([signal.SIGINT]):
-                address = resources.enter_context(_local(local_workers)).scheduler_address
-        client = resources.enter_context(guarded(closing(_client(address))))
+    # Another scheduler needs no guard: it drops the tasks of a client that has died.
+    with _local(local_workers) if address == LOCAL else closing(_client(address)) as client:
         with _reaching_scheduler():
             if not client.nthreads():
                 say(f"waiting for a worker to join {address}")
@@ -60,8 +58,33 @@ def connect(
 
 @guardedmanager
 def _local(workers: int) -> Iterator[Any]:
+    """The client of a new cluster on this machine."""
+    prepare_to_spawn()
+    with ExitStack() as parts:
+        with held_back([signal.SIGINT]):
+            cluster = parts.enter_context(_start_cluster(workers))
+        try:
+            yield parts.enter_context(closing(_client(cluster.scheduler_address)))
+        except Stopped:
+            _close_or_give_up(parts.pop_all())
+            raise
+
+
+def _close_or_give_up(parts: ExitStack) -> None:
+    """A signal can catch this thread with one of Dask's locks, for which closing would wait."""
+
+    def close() -> None:
+        with suppress(Exception):
+            parts.close()
+
+    closer = threading.Thread(target=close, daemon=True)
+    closer.start()
+    closer.join(CLOSE_SECONDS)
+
+
+def _start_cluster(workers: int) -> Any:
     try:
-        cluster = distributed.LocalCluster(
+        return distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host=LOOPBACK,
@@ -74,8 +97,6 @@ def _local(workers: int) -> Iterator[Any]:
     except (OSError, RuntimeError) as error:
         cause = cause_of(error.__cause__ or error)
         raise ClusterError(f"cannot start a local cluster: {cause}") from error
-    with cluster:
-        yield cluster
 
 
 def _client(address: str) -> Any:
@@ -155,10 +176,10 @@ class Cluster:
             for index, item in islice(waiting, count):
                 # Bound in a partial, because Dask would look for its own keys inside arguments.
                 key = f"tfdenoise-{os.urandom(12).hex()}"
-                with _reaching_scheduler():
+                with _reaching_scheduler(), uninterrupted():  # Both calls hold locks of Dask's.
                     future = self._client.submit(partial(function, item), key=key)
+                    futures.add(future)
                 indices[future] = index
-                futures.add(future)
 
         with _reaching_scheduler():
             threads = sum(self._client.nthreads().values())
