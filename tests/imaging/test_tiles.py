@@ -106,11 +106,17 @@ def test_a_constant_picture_comes_back():
 
 
 def test_the_cap_counts_all_rounds():
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(ConvergenceWarning, match="raise max_iter"):
         tiled = denoise_with_history(
             photograph(), order=2, lam=1, max_iter=20, max_memory=3_000_000
         )
     assert (tiled.converged, tiled.iterations) == (False, 20)
+
+
+def test_a_stall_is_not_blamed_on_the_cap():
+    y = np.linspace(0, 1, 4000)[np.newaxis] ** 2
+    with pytest.warns(ConvergenceWarning, match="max_memory"):
+        denoise(y, lam=100, max_memory=10_000)
 
 
 def test_tasks_survive_pickling_and_running_twice(tmp_path):

@@ -116,8 +116,11 @@ def _solve(
     )
     solution = denoise_stack(stack, settings)
     if not solution.converged:
-        message = f"not converged: the gap is {solution.gap:.2g}, above tol={tol:g}; raise max_iter"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        message = f"not converged: the gap is {solution.gap:.2g}, above tol={tol:g}; "
+        way_out = "it has stopped falling, so raise tol or, for tiles, max_memory"
+        if max(record.iteration for record in solution.history) >= max_iter:
+            way_out = "raise max_iter"
+        warnings.warn(message + way_out, ConvergenceWarning, stacklevel=3)
     beta = solution.beta.reshape(last.shape)
     beta = beta[..., 0] if channel_axis is None else np.moveaxis(beta, -1, channel_axis)
     return replace(solution, beta=beta)
