@@ -50,9 +50,9 @@ def run(*args: object) -> None:
 def one_by_one(source: Path, target: Path, settings: Settings) -> None:
     """Reading, solving and writing alone: no start-up, planning, checks or logs."""
     for path in source.iterdir():
-        with open_picture(path) as picture:
-            results = [denoise_stack(stack, settings).beta for stack in picture.stacks]
-            write_picture(picture, results, target / path.name, picture.format)
+        picture = open_picture(path)
+        results = [denoise_stack(stack, settings).beta for stack in picture.stacks]
+        write_picture(picture, results, target / path.name, picture.format)
 
 
 def cost(side: int, channels: int, model: dict[str, float]) -> list[str]:

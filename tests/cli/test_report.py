@@ -91,9 +91,9 @@ def test_the_index_links_every_page_and_names_stay_text():
 
 def views_of(pixels, most_side=100):
     save("in.npy", pixels)
-    with open_picture(Path("in.npy")) as picture:
-        (series,) = picture.series
-        views = make_views(series, series.stack.pixels, None, most_side)
+    picture = open_picture(Path("in.npy"))
+    (series,) = picture.series
+    views = make_views(series, series.stack.pixels, None, most_side)
     return Image.open(io.BytesIO(views.before)), " ".join(views.notes)
 
 

@@ -14,11 +14,11 @@ def run():
 
     def run(source, target, lam=0.0, quality=None, data_range=None, **reading):
         format = format_for(target)
-        with open_picture(source, **reading) as picture:
-            warnings = check_output(picture, format, data_range=data_range)
-            settings = Settings(lam=lam, threads=1, data_range=data_range)
-            results = [denoise_stack(stack, settings).beta for stack in picture.stacks]
-            write_picture(picture, results, target, format, quality=quality, data_range=data_range)
+        picture = open_picture(source, **reading)
+        warnings = check_output(picture, format, data_range=data_range)
+        settings = Settings(lam=lam, threads=1, data_range=data_range)
+        results = [denoise_stack(stack, settings).beta for stack in picture.stacks]
+        write_picture(picture, results, target, format, quality=quality, data_range=data_range)
         return "\n".join(warnings)
 
     return run
@@ -29,9 +29,9 @@ def load():
     """A file's only series."""
 
     def load(source, **reading):
-        with open_picture(source, **reading) as picture:
-            (series,) = picture.series
-            return series
+        picture = open_picture(source, **reading)
+        (series,) = picture.series
+        return series
 
     return load
 

@@ -58,8 +58,8 @@ FILES = {
 
 
 def read(source, **options):
-    with open_picture(source, **options) as picture:
-        return [stack.pixels for stack in picture.stacks]
+    picture = open_picture(source, **options)
+    return [stack.pixels for stack in picture.stacks]
 
 
 def refusal(source, **options):

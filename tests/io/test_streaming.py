@@ -71,8 +71,8 @@ def test_a_streamed_copy_never_holds_the_picture(name, suffix, tmp_path, load, r
     monkeypatch.setattr(pixels_module, "BLOCK_SAMPLES", 1 << 19)
     tracemalloc.start()
     try:
-        with open_picture(source, stream_above=0) as picture:
-            write_picture(picture, [picture.stacks[0].pixels], out, format_for(out))
+        picture = open_picture(source, stream_above=0)
+        write_picture(picture, [picture.stacks[0].pixels], out, format_for(out))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

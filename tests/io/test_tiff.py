@@ -319,8 +319,8 @@ def test_ome_series_and_their_voxel_sizes(source, out, run, noise):
     with tifffile.TiffWriter(source, ome=True) as writer:
         writer.write(images[0], metadata={"axes": "ZYX", "PhysicalSizeZ": 2, **sizes})
         writer.write(images[1], metadata={"axes": "CYX"})
-    with open_picture(source) as picture:
-        assert [stack.spacing for stack in picture.stacks] == [(2, 0.5, 0.25), None]
+    picture = open_picture(source)
+    assert [stack.spacing for stack in picture.stacks] == [(2, 0.5, 0.25), None]
     run(source, out)
     with tifffile.TiffFile(source) as old, tifffile.TiffFile(out) as new:
         assert new.ome_metadata == old.ome_metadata
@@ -409,9 +409,9 @@ def test_from_bytes_to_a_pipe(source, noise):
 
     tifffile.imwrite(source, noise(5, 8, 9))
     pipe = Pipe()
-    with open_picture(source.read_bytes(), stream_above=0) as picture:
-        assert picture.series[0].colour is Colour.GREY
-        write_picture(picture, [picture.stacks[0].pixels], pipe, TIFF)
+    picture = open_picture(source.read_bytes(), stream_above=0)
+    assert picture.series[0].colour is Colour.GREY
+    write_picture(picture, [picture.stacks[0].pixels], pipe, TIFF)
     same(tifffile.imread(io.BytesIO(pipe.getvalue())), noise(5, 8, 9))
 
 

@@ -141,8 +141,8 @@ def test_a_cut_chunk_is_refused(compressors, share, levels, source, noise):
     zarr.create_array(source, data=data, zarr_format=2, compressors=compressors)
     chunk = (source / "0.0").read_bytes()
     (source / "0.0").write_bytes(chunk[: int(share * len(chunk))])
-    with pytest.raises(FileError, match=r"damaged|cut short"), open_picture(source):
-        pass
+    with pytest.raises(FileError, match=r"damaged|cut short"):
+        open_picture(source)
 
 
 @pytest.mark.parametrize(

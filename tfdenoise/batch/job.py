@@ -51,8 +51,9 @@ def run_task(
     `map` runs the tiles of a large picture elsewhere.
     """
     try:
-        with ExitStack() as resources:
-            return _Job(task, options, resources).run(watcher, map)
+        job = _Job(task, options)
+        with guarded(Workspace(job.scratch_folder(map), map)) as workspace:
+            return job.run(watcher, workspace)
     except (BrokenPipeError, ClusterError):
         raise
     except MemoryError:
@@ -76,19 +77,18 @@ def _plain(number: float | None) -> float | None:
 
 
 class _Job:
-    def __init__(self, task: Task, options: TaskOptions, resources: ExitStack) -> None:
+    def __init__(self, task: Task, options: TaskOptions) -> None:
         self.seconds = 0.0
         self.task = task
         self.options = options
         self.settings = options.settings
-        self.resources = resources
         self.memory = self.settings.max_memory or default_memory()
         self.output = None if task.output == STREAM else options.folder / task.output
         with self._timed():
             self.picture = self._open(task.input)
         self.format = format_for(task.format) if task.format else self.picture.format
 
-    def run(self, watcher: Watcher | None, map: Map | None) -> Done:
+    def run(self, watcher: Watcher | None, workspace: Workspace) -> Done:
         stacks = self.picture.stacks
         warnings = check_output(self.picture, self.format, data_range=self.settings.data_range)
         source = self.task.input
@@ -103,7 +103,7 @@ class _Job:
         self._make_folders()
 
         with self._timed():
-            solutions, history = self._solve(watcher, map)
+            solutions, history = self._solve(watcher, workspace)
         results = [solution.beta for solution in solutions]
         main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
         gap = float(np.max([solution.gap for solution in solutions]))
@@ -146,13 +146,12 @@ class _Job:
         self.seconds += time.perf_counter() - began
 
     def _open(self, name: str) -> Picture:
-        picture = open_picture(
+        return open_picture(
             sys.stdin.buffer.read() if name == STREAM else self.options.folder / name,
             max_pixels=self.options.max_pixels,
             channel_axis=self.options.channel_axis,
             stream_above=int(RESIDENT_SHARE * self.memory),
         )
-        return self.resources.enter_context(picture)
 
     def _open_reference(self) -> Picture | None:
         with naming(f"reference {self.task.reference}"):
@@ -173,11 +172,9 @@ class _Job:
                 make_room(os.path.join(self.options.folder, name))
 
     def _solve(
-        self, watcher: Watcher | None, map: Map | None
+        self, watcher: Watcher | None, workspace: Workspace
     ) -> tuple[list[ImageSolution], list[Record]]:
         """Each stack's solution, and their history, with the planes counted over all of them."""
-        folder = self._scratch_folder(map)
-        workspace = self.resources.enter_context(guarded(Workspace(folder, map)))
         stacks = self.picture.stacks
         paged = (Pages(stack, self.settings) for stack in stacks)
         planes = [pages.count * pages.channels for pages in paged]
@@ -200,13 +197,13 @@ class _Job:
                     stack, self.settings, out=out, progress=progress, workspace=workspace
                 )
             except OSError as error:  # Reading raises `FileError`, so this is the workspace's.
-                where = folder or "the temporary folder"
+                where = workspace.folder or "the temporary folder"
                 raise FileError(f"cannot keep tiles in {where}: {cause_of(error)}") from error
             history += [counted_on(record) for record in solution.history]
             solutions.append(solution)
         return solutions, history
 
-    def _scratch_folder(self, map: Map | None) -> Path | None:
+    def scratch_folder(self, map: Map | None) -> Path | None:
         """Beside the output there is room for it. Other machines cannot see a temporary folder."""
         if self.output and not is_special(self.output):
             return self.output.parent

@@ -55,7 +55,7 @@ class Workspace:
 
     def __init__(self, folder: Path | None = None, map: Map | None = None) -> None:
         self.map = map
-        self._parent = folder
+        self.folder = folder
         self._scratch: Path | None = None
         self._lock: int | None = None
         self._names = count()
@@ -78,7 +78,7 @@ class Workspace:
             import tempfile
 
             with uninterrupted():
-                self._scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self._parent)).resolve()
+                self._scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self.folder)).resolve()
             # The lock gets its name only when it is held, so no other run can find it free.
             self._lock = _lock(self._scratch / "new", os.O_CREAT)
             if self._lock is not None:

@@ -1,7 +1,5 @@
 """From a file to a `Picture`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from tfdenoise.io.codecs.interface import Source, codec_for
@@ -13,14 +11,13 @@ from tfdenoise.io.quiet import quiet
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 
-@contextmanager
 def open_picture(
     source: Path | bytes,
     *,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     channel_axis: int | None = None,
     stream_above: int | None = None,
-) -> Iterator[Picture]:
+) -> Picture:
     """Read a picture, whatever its name says, or raise `FileError`.
 
     Args:
@@ -39,7 +36,7 @@ def open_picture(
     codec = codec_for(format)
     with decoding(format.title), quiet():
         series = codec.read(Source(source, max_pixels, channel_axis, stream_above))
-    yield Picture(format, tuple(series))
+    return Picture(format, tuple(series))
 
 
 def _refuse(source: Path | bytes) -> Format:

@@ -48,9 +48,8 @@ class Subject:
 
 def read_source(path: Path) -> Source:
     """The first page of a file, or raise `FileError`."""
-    with open_picture(path) as picture:
-        stack = picture.stacks[0]
-        page = stack.pixels[(slice(1),) * 2 + (slice(None),) * 3][0, 0]
+    stack = open_picture(path).stacks[0]
+    page = stack.pixels[(slice(1),) * 2 + (slice(None),) * 3][0, 0]
     if min(page.shape[:2]) < SMALLEST_SIDE:
         raise FileError(f"the experiment needs at least {SMALLEST_SIDE}×{SMALLEST_SIDE} pixels")
     grey = _grey_square(page, stack.full_scale, stack.rgb)
