@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tfdenoise.imaging.run import denoise_stack
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.stack import ImageSolution, Stack
+from tfdenoise.models.results import shortfall
 from tfdenoise.problem.solution import Array, ConvergenceWarning
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SolveOptions
 
@@ -116,11 +117,8 @@ def _solve(
     )
     solution = denoise_stack(stack, settings)
     if not solution.converged:
-        message = f"not converged: the gap is {solution.gap:.2g}, above tol={tol:g}; "
-        way_out = "it has stopped falling, so raise tol or, for tiles, max_memory"
-        if max(record.iteration for record in solution.history) >= max_iter:
-            way_out = "raise max_iter"
-        warnings.warn(message + way_out, ConvergenceWarning, stacklevel=3)
+        if_stalled = "it has stopped falling, so raise tol or, for tiles, max_memory"
+        warnings.warn(shortfall(solution, options, if_stalled), ConvergenceWarning, stacklevel=3)
     beta = solution.beta.reshape(last.shape)
     beta = beta[..., 0] if channel_axis is None else np.moveaxis(beta, -1, channel_axis)
     return replace(solution, beta=beta)

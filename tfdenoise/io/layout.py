@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import extent
+from tfdenoise.imaging.boxes import Box, extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.pixels import LazyPixels, Region
+from tfdenoise.io.pixels import LazyPixels
 from tfdenoise.problem.solution import Array
 
 MAX_COLOUR_CHANNELS = 4
@@ -100,11 +100,11 @@ class Layout:
         stack = array.reshape(self.shape).transpose(self._order).reshape(self.stack_shape)
         return stack.astype(stack.dtype.newbyteorder("="), copy=False)
 
-    def to_lazy_stack(self, fetch: Callable[[Region], Array], dtype: np.dtype[Any]) -> Pixels:
+    def to_lazy_stack(self, fetch: Callable[[Box], Array], dtype: np.dtype[Any]) -> Pixels:
         """Like `to_stack`, for a `fetch` that reads a region given along the file's axes."""
         return LazyPixels(self.stack_shape, dtype.newbyteorder("="), partial(self._fetch, fetch))
 
-    def _fetch(self, fetch: Callable[[Region], Array], region: Region) -> Array:
+    def _fetch(self, fetch: Callable[[Box], Array], region: Box) -> Array:
         folded, *named = self._groups
         spans = {
             axis: span for group, span in zip(named, region[1:], strict=True) for axis in group
@@ -117,7 +117,7 @@ class Layout:
             moments.append(Layout(self.axes, extent(own)).to_stack(fetch(own)))
         return moments[0] if len(moments) == 1 else np.concatenate(moments)
 
-    def from_stack(self, pixels: Pixels, region: Region) -> Array:
+    def from_stack(self, pixels: Pixels, region: Box) -> Array:
         """A region, given along the file's axes, of five-axis samples."""
         folded, *named = self._groups
         spans = [region[group[0]] if group else slice(None) for group in named]

@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 from functools import partial
 
+from tfdenoise.imaging.boxes import Box
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.exif import upright_exif
 from tfdenoise.io.picture import Series
-from tfdenoise.io.pixels import LazyPixels, Region
+from tfdenoise.io.pixels import LazyPixels
 from tfdenoise.problem.solution import Array
 
 ROWS, COLUMNS = 2, 3
@@ -50,7 +51,7 @@ def _turned(pixels: Pixels, orientation: int) -> Pixels:
     return LazyPixels(tuple(shape), pixels.dtype, partial(_fetch, pixels, orientation))
 
 
-def _fetch(pixels: Pixels, orientation: int, region: Region) -> Array:
+def _fetch(pixels: Pixels, orientation: int, region: Box) -> Array:
     stored, steps = list(region), [slice(None)] * len(region)
     if orientation >= FIRST_TRANSPOSED:
         stored[ROWS], stored[COLUMNS] = stored[COLUMNS], stored[ROWS]

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import extent
+from tfdenoise.imaging.boxes import Box, extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.problem.solution import Array
 
-Region = tuple[slice, ...]
 # Samples in one block of a streamed copy: 32 MB as float64, and far above the cost of a seek.
 BLOCK_SAMPLES = 1 << 22
 
@@ -23,15 +22,15 @@ class LazyPixels:
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    fetch: Callable[[Region], Array]
+    fetch: Callable[[Box], Array]
 
-    def __getitem__(self, region: Region, /) -> Array:
+    def __getitem__(self, region: Box, /) -> Array:
         region = bounded(region, self.shape)
         if 0 in extent(region):
             return np.empty(extent(region), self.dtype)
         return self.fetch(region)
 
-    def __setitem__(self, region: Region, values: Array, /) -> None:
+    def __setitem__(self, region: Box, values: Array, /) -> None:
         raise TypeError("the pixels of an input are read-only")
 
 
@@ -40,7 +39,7 @@ class _Mapped:
     function: Callable[..., Array]
     sources: tuple[Pixels, ...]
 
-    def __call__(self, region: Region) -> Array:
+    def __call__(self, region: Box) -> Array:
         whole_pixels = (*region[:4], slice(None))
         return self.function(*(source[whole_pixels] for source in self.sources))[..., region[4]]
 
@@ -62,11 +61,11 @@ def loaded(pixels: Pixels) -> Array:
     return array
 
 
-def bounded(region: Region, shape: tuple[int, ...]) -> Region:
+def bounded(region: Box, shape: tuple[int, ...]) -> Box:
     return tuple(slice(*span.indices(size)[:2]) for span, size in zip(region, shape, strict=True))
 
 
-def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Region]:
+def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Box]:
     """The cells that cover `shape`, in C order."""
     return itertools.product(
         *(
@@ -76,7 +75,7 @@ def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Region]:
     )
 
 
-def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Iterator[Region]:
+def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Iterator[Box]:
     """Regions of bounded size, made of whole units (tiles or chunks), that keep their C order."""
     unit = unit or (1,) * len(shape)
     cell, room = [], BLOCK_SAMPLES // math.prod(unit)

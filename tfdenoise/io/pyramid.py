@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import extent
+from tfdenoise.imaging.boxes import Box, extent
 from tfdenoise.imaging.stack import Pixels
-from tfdenoise.io.pixels import LazyPixels, Region, blocks
+from tfdenoise.io.pixels import LazyPixels, blocks
 from tfdenoise.problem.solution import Array
 
 
@@ -15,7 +15,7 @@ def shrunk(pixels: Pixels, shape: tuple[int, ...], nodata: float | None) -> Pixe
     return LazyPixels(shape, pixels.dtype, partial(_means, pixels, shape, nodata))
 
 
-def _means(pixels: Pixels, shape: tuple[int, ...], nodata: float | None, region: Region) -> Array:
+def _means(pixels: Pixels, shape: tuple[int, ...], nodata: float | None, region: Box) -> Array:
     edges = [
         np.arange(span.start, span.stop + 1) * full // small
         for span, full, small in zip(region, pixels.shape, shape, strict=True)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import extent
+from tfdenoise.imaging.boxes import Box, extent
 from tfdenoise.imaging.disk import CutShort, DiskArray
 from tfdenoise.io.codecs.interface import cut_short
 from tfdenoise.io.errors import decoding
-from tfdenoise.io.pixels import Region
 from tfdenoise.problem.solution import Array
 
 
@@ -24,13 +23,13 @@ class RawArray:
     dtype: np.dtype[Any]
     fortran_order: bool = False
 
-    def __call__(self, region: Region) -> Array:
+    def __call__(self, region: Box) -> Array:
         values = np.empty(extent(region), self.dtype, "F" if self.fortran_order else "C")
         with decoding("array"):
             self.read_into(region, values)
         return values
 
-    def read_into(self, region: Region, values: Array) -> None:
+    def read_into(self, region: Box, values: Array) -> None:
         shape = self.shape
         if self.fortran_order:
             shape, region, values = shape[::-1], region[::-1], values.T

@@ -22,8 +22,14 @@ def warn_unless_converged(
 ) -> None:
     """Warn the caller of the public function that calls this."""
     if outcome.gap > options.tol:
-        way_out = f"raise {limit}"
-        if outcome.iterations < options.max_iter:
-            way_out = "float64 allows no better here; raise tol"
-        message = f"not converged: the gap is {outcome.gap:.2g}, above tol={options.tol:g}; "
-        warnings.warn(message + way_out, ConvergenceWarning, stacklevel=3)
+        message = shortfall(outcome, options, "float64 allows no better here; raise tol", limit)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def shortfall(
+    solution: Solution, options: SolveOptions, if_stalled: str, limit: str = "max_iter"
+) -> str:
+    """The text of a `ConvergenceWarning`. `if_stalled` is the way out unless the cap was hit."""
+    capped = max(record.iteration for record in solution.history) >= options.max_iter
+    way_out = f"raise {limit}" if capped else if_stalled
+    return f"not converged: the gap is {solution.gap:.2g}, above tol={options.tol:g}; {way_out}"

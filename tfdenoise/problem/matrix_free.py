@@ -1,11 +1,11 @@
 """A D that is known only by its products."""
 
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tfdenoise.problem.general import length
 from tfdenoise.problem.operators import Operator, Sparse
 from tfdenoise.problem.problem import dot
 from tfdenoise.problem.solution import Array
@@ -34,7 +34,7 @@ class MatrixFreeOperator(Operator):
             forward, backward = self.apply(beta), self.adjoint(dual)
         except NotImplementedError as error:
             raise ValueError("operator needs rmatvec, the product with its transpose") from error
-        scale = math.sqrt(dot(forward, forward)) + math.sqrt(dot(backward, backward))
+        scale = length(forward) + length(backward)
         if not abs(dot(forward, dual) - dot(beta, backward)) <= ADJOINT_TOLERANCE * scale:
             raise ValueError("operator's rmatvec is not the transpose of its matvec")
 
@@ -46,11 +46,11 @@ class MatrixFreeOperator(Operator):
     def norm_squared(self) -> float:
         vector = np.random.default_rng(0).standard_normal(self.shape)
         for _ in range(POWER_STEPS):
-            length = math.sqrt(dot(vector, vector))
-            if not length:
+            size = length(vector)
+            if not size:
                 break
-            vector = self.adjoint(self.apply(vector / length))
-        return MARGIN * length
+            vector = self.adjoint(self.apply(vector / size))
+        return MARGIN * size
 
     def apply(self, beta: Array) -> Array:
         return np.array(self._products.matvec(beta.flatten()), float).reshape(self.dual_shape)

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from tfdenoise.problem.factor import WORST_CONDITION, factorise
-from tfdenoise.problem.operators import Operator
+from tfdenoise.problem.operators import Operator, Sparse
 from tfdenoise.problem.solution import Array
 
 # From a and b to Δβ and Δu.
@@ -21,6 +21,13 @@ WIDEST_BAND = 40
 SCALE = 1e-8
 # The reduced system is given up when its damping leaves this share of b unanswered.
 MOST_DAMPING = 0.1
+
+
+def narrow_band(symmetric: Sparse) -> tuple[Array, Sparse, int]:
+    """An order that keeps the entries near the diagonal, the matrix in it, and the band's width."""
+    order = reverse_cuthill_mckee(symmetric, symmetric_mode=True)
+    band = symmetric[order][:, order].tocoo()
+    return order, band, int(abs(band.row - band.col).max(initial=0))
 
 
 class Saddle:
@@ -35,9 +42,7 @@ class Saddle:
         self._D = D = operator.matrix
         self._damping = operator.norm_squared / WORST_CONDITION
         self._off_diagonal = sparse.block_array([[None, D.T], [D, None]], format="csr")
-        self._order = reverse_cuthill_mckee(self._off_diagonal, symmetric_mode=True)
-        self._band = self._off_diagonal[self._order][:, self._order].tocoo()
-        self._width = int(abs(self._band.row - self._band.col).max(initial=0))
+        self._order, self._band, self._width = narrow_band(self._off_diagonal)
         self._whole = self._width <= WIDEST_BAND
 
     def factorise(self, W: Array) -> Solve:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components
 
 from tfdenoise.problem.factor import MOST_ENTRIES, FactorisedOperator
 from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.saddle import narrow_band
 from tfdenoise.problem.sparse_problem import SparseProblem
 from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.interior import interior
@@ -31,12 +32,10 @@ def patience_on(problem: SparseProblem, adjacency: Sparse, reach: int) -> float:
     The graph's separators are judged by its bandwidth, or where it is nearly a tree, by its
     cycles and degrees. A graph too wide to factorise is well connected, which makes GDGA fast.
     """
-    order = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
-    band = adjacency[order][:, order].tocoo()
+    order, _, bandwidth = narrow_band(adjacency)
     nodes = len(order)
     cycles = adjacency.nnz // 2 - nodes + connected_components(adjacency, directed=False)[0]
     degree = int(np.diff(adjacency.indptr).max())
-    bandwidth = int(abs(band.row - band.col).max(initial=0))
     width = min(reach * bandwidth, reach * cycles + degree ** (reach // 2), nodes)
     entries = width * min(ENTRIES_PER_SQUARE * width, nodes)
     sweep = len(problem.y) * sum(factor.nnz for factor in problem.operator.factors) + nodes

@@ -141,7 +141,7 @@ class TileTask:
         box, reach = self.tile.box, self.job.model.reach
         beta = assemble(self.current, box, channel, "beta")[0]
         dual = assemble(self.current, box, channel, "dual")
-        free = self.tile.inside(box, 3 * reach)
+        free = self.tile.inside(box, self.job.model.guard)
         y = problem.y - problem.operator.adjoint(dual * ~free)
         # Nearer to the cut, Dᵀu is not the whole picture's. No free row reaches there.
         y = np.where(self.tile.inside(box, 2 * reach), y, beta)

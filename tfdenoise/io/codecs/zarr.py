@@ -17,13 +17,14 @@ from typing import Any
 
 import zarr
 
+from tfdenoise.imaging.boxes import Box
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.formats import ZARR_MARKERS
 from tfdenoise.io.layout import Layout
 from tfdenoise.io.picture import Colour, Metadata, Series, array_series, check_numeric, make_series
-from tfdenoise.io.pixels import LazyPixels, Region, blocks, loaded
+from tfdenoise.io.pixels import LazyPixels, blocks, loaded
 from tfdenoise.io.pyramid import shrunk
 from tfdenoise.io.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
 from tfdenoise.problem.solution import Array
@@ -145,7 +146,7 @@ def _nodata(array: Any) -> float | None:
         return None
 
 
-def _fetch(array: Any, region: Region) -> Array:
+def _fetch(array: Any, region: Box) -> Array:
     with decoding("Zarr"):
         return array[region]
 

@@ -12,12 +12,11 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from tfdenoise.imaging.boxes import extent, within
+from tfdenoise.imaging.boxes import Box, extent, intersection, within
 from tfdenoise.io.codecs.interface import cut_short, open_content
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.ifd import LONG, Dialect, Directory, pack_directory
-from tfdenoise.io.pixels import Region
 from tfdenoise.io.raw import RawArray
 from tfdenoise.problem.solution import Array
 
@@ -80,7 +79,7 @@ class PageArray:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_decoders": {}}
 
-    def __call__(self, region: Region) -> Array:
+    def __call__(self, region: Box) -> Array:
         values = np.empty(extent(region), self.dtype.newbyteorder("="))
         outer, area = region[:-PAGE_AXES], region[-PAGE_AXES:]
         numbers = np.arange(len(self.pages)).reshape(self.shape[:-PAGE_AXES])[outer]
@@ -89,7 +88,7 @@ class PageArray:
                 self._read(file, self.pages[int(numbers[index])], area, values[index])
         return values
 
-    def _read(self, file: BinaryIO, page: Segments, area: Region, out: Array) -> None:
+    def _read(self, file: BinaryIO, page: Segments, area: Box, out: Array) -> None:
         shape = self.shape[-PAGE_AXES:]
         if page.plain and isinstance(self.content, Path):
             RawArray(self.content, int(page.offsets[0]), shape, self.dtype).read_into(area, out)
@@ -103,10 +102,7 @@ class PageArray:
         for place in itertools.product(*touched):
             number = int(np.ravel_multi_index(place, counts))
             cell = tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, page.cell, strict=True))
-            shared = tuple(
-                slice(max(one.start, other.start), min(one.stop, other.stop))
-                for one, other in zip(cell, area, strict=True)
-            )
+            shared = intersection(cell, area)
             if not page.lengths[number]:
                 out[within(shared, area)] = key.nodata
                 continue

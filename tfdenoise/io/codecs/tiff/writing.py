@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import extent
+from tfdenoise.imaging.boxes import Box, extent
 from tfdenoise.imaging.stack import Pixels
 from tfdenoise.io.codecs.interface import WriteOptions
 from tfdenoise.io.codecs.tiff import descriptions
@@ -23,7 +23,7 @@ from tfdenoise.io.exif import unpack_exif
 from tfdenoise.io.ifd import SHORT, Directory
 from tfdenoise.io.layout import Layout
 from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels import LazyPixels, Region
+from tfdenoise.io.pixels import LazyPixels
 from tfdenoise.io.pyramid import shrunk
 from tfdenoise.problem.solution import Array
 
@@ -79,7 +79,7 @@ def _write_series(container: Container, series: Series, plan: Plan) -> dict[int,
     return chain
 
 
-def _fetch(stored: Layout, values: Pixels, page: Region, area: Region) -> Array:
+def _fetch(stored: Layout, values: Pixels, page: Box, area: Box) -> Array:
     return stored.from_stack(values, (*page, *area)).reshape(extent(area))
 
 
