@@ -233,7 +233,7 @@ def test_a_huge_stack_is_judged_from_a_bounded_sample():
 
     for order in (None, 0):
         options = Settings(order=order)
-        model = choose_model(Pages(Stack(pixels=Endless(), full_scale=1), options), options, 1)
+        model = choose_model(Pages(Stack(pixels=Endless(), full_scale=1), options), options)
         assert model.sigma == pytest.approx(7, rel=0.05)
         assert len(pickle.dumps(model)) < 10_000
     assert Endless.read < 6e6
@@ -316,7 +316,7 @@ def test_the_memory_estimate_holds(clean, kernels, tol, monkeypatch):
     y = np.atleast_3d(noisy(np.concatenate([clean] * 2)))
     y[3, 3] = np.nan
     stack = Stack(pixels=y[np.newaxis, np.newaxis], full_scale=1, rgb=clean is COLOUR)
-    model = choose_model(Pages(stack, Settings()), Settings(), 1)
+    model = choose_model(Pages(stack, Settings()), Settings())
     run(y[:20, :20])  # Imports are not counted.
     tracemalloc.start()
     run(y, tol=tol)

@@ -117,7 +117,7 @@ def test_the_automatic_models_problems_are_solved_as_cvxpy_does(shape, monkeypat
     clean = scene(shape[2:4], sigma=0)[..., np.newaxis]
     pixels = np.random.default_rng(0).normal(clean, 0.05, shape)
     pages = Pages(Stack(pixels=pixels, full_scale=1.0, rgb=shape[-1] == 3), Settings())
-    model = choose_model(pages, Settings(), 1)
+    model = choose_model(pages, Settings())
     for problem in model.problems(pages.read(0).encode(model), 1):
         truth = minimiser(problem)
         assert rms(truth, problem.y) > 0.3

@@ -19,7 +19,7 @@ from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, Task
 from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.problem.solution import Record
-from tfdenoise.stopping import STOPS, Stopped, guardedmanager, uninterrupted
+from tfdenoise.stopping import Stopped, guardedmanager, uninterrupted
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -60,7 +60,7 @@ def _local(workers: int) -> Iterator[Any]:
     """The client of a new cluster on this machine."""
     prepare_to_spawn()
     with ExitStack() as parts:
-        with held_back(STOPS):  # The workers finish their writes, and end when they are told to.
+        with held_back():  # The workers finish their writes, and end when they are told to.
             cluster = parts.enter_context(_start_cluster(workers))
         try:
             yield parts.enter_context(closing(_client(cluster.scheduler_address)))

@@ -2,20 +2,22 @@
 
 import signal
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+
+from tfdenoise.stopping import STOPS
 
 
 @contextmanager
-def held_back(signals: Collection[int]) -> Iterator[None]:
-    """Put off `signals` until the block ends. Threads and processes that it starts stay deaf.
+def held_back() -> Iterator[None]:
+    """Put off the stops until the block ends. Threads and processes that it starts stay deaf.
 
     Ctrl-C reaches every process of the terminal, and one that is starting would print a traceback.
     """
     if sys.platform == "win32":
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOPS)
     try:
         yield
     finally:
@@ -27,5 +29,5 @@ def prepare_to_spawn() -> None:
     if sys.platform != "win32":
         from multiprocessing import resource_tracker
 
-        with held_back([signal.SIGHUP]):  # It must outlive us, and ignores only the other stops.
+        with held_back():  # It must outlive us, and by itself would die of SIGHUP.
             resource_tracker.ensure_running()

@@ -16,7 +16,7 @@ from typing import Any, Self
 from tfdenoise.batch.job import run_task
 from tfdenoise.batch.signals import held_back, prepare_to_spawn
 from tfdenoise.batch.task import Failed, Result, Task, TaskOptions
-from tfdenoise.stopping import STOPS, stop_on_signals, uninterrupted
+from tfdenoise.stopping import stop_on_signals, uninterrupted
 
 # How long a worker may take to clean up. It cannot begin while a codec is running.
 PATIENCE_SECONDS = 5.0
@@ -74,7 +74,7 @@ class Workers:
         process = context.Process(target=_serve, args=(theirs, self._options), daemon=True)
         if not can_fork:
             prepare_to_spawn()
-        with uninterrupted(), held_back(STOPS):
+        with uninterrupted(), held_back():
             process.start()
             self._processes[ours] = process
         theirs.close()

@@ -44,7 +44,7 @@ def denoise_stack(
         raise ValueError("the picture has no pixels")
     pages = Pages(stack, settings)
     threads = settings.threads or usable_cores()
-    model = _model(pages, settings, threads)
+    model = _model(pages, settings)
     if out is None:
         out = np.empty(stack.pixels.shape, stack.pixels.dtype)
     memory = settings.max_memory or default_memory()
@@ -81,12 +81,12 @@ def denoise_stack(
     )
 
 
-def _model(pages: Pages, settings: Settings, threads: int) -> Model:
+def _model(pages: Pages, settings: Settings) -> Model:
     if settings.lam is not None:
         return ExplicitModel(pages, settings, float(settings.lam))
     from tfdenoise.imaging.auto.choose import choose_model
 
-    return choose_model(pages, settings, threads)
+    return choose_model(pages, settings)
 
 
 def _solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace | None) -> None:

@@ -14,7 +14,7 @@ from tfdenoise.imaging.settings import Settings
 THIN_ORDERS = (0, 1)
 
 
-def choose_model(pages: Pages, settings: Settings, threads: int) -> Model:
+def choose_model(pages: Pages, settings: Settings) -> Model:
     """The model for settings without a λ, from a bounded sample of the pages."""
     found = survey(pages)
     sigma = found.sigma if settings.sigma is None else float(settings.sigma)

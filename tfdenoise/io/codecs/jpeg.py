@@ -64,12 +64,14 @@ def read(source: Source) -> list[Series]:
             frame = segment
             bits, height, width, count = struct.unpack_from(">BHHB", frame.data)
             source.admit(height, width, count)
+        elif segment.marker == SCAN:
+            last_scan = segment
         elif segment.is_metadata:
             segments.append(segment)
     if not frame or count not in COLOURS:
         raise FileError("damaged or unsupported JPEG data: no grey, colour or CMYK frame")
     samples = imagecodecs.jpeg8_decode(jpeg).reshape(1, 1, height, width, count)
-    _check_scan(jpeg, samples, frame.marker)
+    _check_scan(jpeg, last_scan.end, samples, frame.marker)
     full_scale = 2**bits - 1
     if COLOURS[count] is Colour.CMYK:
         np.subtract(full_scale, samples, out=samples)  # Stored as Adobe does: 0 is full ink.
@@ -105,13 +107,12 @@ def _scan_end(jpeg: bytes, start: int) -> int:
     return next(NEXT_MARKER.finditer(jpeg, start)).start()
 
 
-def _check_scan(jpeg: bytes, samples: Array, frame_marker: int) -> None:
+def _check_scan(jpeg: bytes, start: int, samples: Array, frame_marker: int) -> None:
     """Refuse a scan that ends early before a proper end marker, as repair tools leave them.
 
     libjpeg fills the rest with grey, and only warns. But it reads nothing behind a whole scan, so
     what is put there changes the picture only if data was missing.
     """
-    start = [segment for segment in _segments(jpeg) if segment.marker == SCAN][-1].end
     end = _scan_end(jpeg, start)
     restarts = [marker[1] for marker in RESTART.findall(jpeg, start, end)]
     if any(marker != FIRST_RESTART + index % 8 for index, marker in enumerate(restarts)):
