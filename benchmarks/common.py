@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 import tfdenoise
 from tfdenoise._kernels import backend
-from tfdenoise.imaging.resources import usable_cores
+from tfdenoise.imaging.solving.resources import usable_cores
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -13,9 +13,9 @@ import psutil
 from PIL import Image
 
 from benchmarks.common import as_bytes, camera, command, fastest, print_table
-from tfdenoise.imaging.resources import usable_cores
-from tfdenoise.imaging.run import denoise_stack
+from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.solving.resources import usable_cores
 from tfdenoise.io.read import open_picture
 from tfdenoise.io.write import write_picture
 

@@ -15,7 +15,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks.common import as_bytes, camera, command, fastest, print_table
 from tfdenoise import denoise
-from tfdenoise.imaging.resources import usable_cores
+from tfdenoise.imaging.solving.resources import usable_cores
 
 # The RMS distance from the exact minimiser that counts as there, in grey levels.
 ACCURACY = 0.1

@@ -12,7 +12,7 @@ from skimage import data
 
 from benchmarks.common import as_bytes, camera, command, fastest, peak_memory, print_table
 from tfdenoise import denoise
-from tfdenoise.imaging.resources import usable_cores
+from tfdenoise.imaging.solving.resources import usable_cores
 from tfdenoise.problem.stencil import grid_problem
 from tfdenoise.solvers.iterate import cold_start
 

@@ -6,8 +6,8 @@ from itertools import islice
 
 from benchmarks.common import camera, fastest, print_table
 from tfdenoise import denoise
-from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.operators.grid import GridOperator
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.problem import Problem
 from tfdenoise.problem.stencil import grid_problem
 from tfdenoise.solvers.driver import Watch

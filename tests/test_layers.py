@@ -5,7 +5,18 @@ import ast
 import pytest
 from support import ROOT
 
-LAYERS = ["cli", "paper", "batch", "io", "imaging", "models", "solvers", "problem", "_kernels"]
+LAYERS = [
+    "cli",
+    "paper",
+    "batch",
+    "report",
+    "io",
+    "imaging",
+    "models",
+    "solvers",
+    "problem",
+    "_kernels",
+]
 PACKAGE = ROOT / "tfdenoise"
 
 

@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from tfdenoise.imaging.api import denoise, denoise_with_history
-    from tfdenoise.imaging.stack import ImageSolution
+    from tfdenoise.imaging.arrays.stack import ImageSolution
     from tfdenoise.models.clustering import ClusterSolution, convex_cluster, convex_cluster_path
     from tfdenoise.models.framework import GdgaSolution, dual_residual, gdga
     from tfdenoise.models.losses import huber_ridge, least_squares, weighted_squares
@@ -23,7 +23,7 @@ _HOMES = {
     "ClusterSolution": "models.clustering",
     "ConvergenceWarning": "problem.solution",
     "GdgaSolution": "models.framework",
-    "ImageSolution": "imaging.stack",
+    "ImageSolution": "imaging.arrays.stack",
     "Loss": "problem.loss",
     "Record": "problem.solution",
     "Solution": "problem.solution",

@@ -27,7 +27,7 @@ from cli.running import (
 pytestmark = linux
 
 # Leaves a mark for each process that has begun to solve.
-MARK_SOLVING = """import os, tfdenoise.batch.job as job
+MARK_SOLVING = """import os, tfdenoise.batch.file_job as job
 solve = job.denoise_stack
 def marked(*args, **options):
     os.mkdir(f"solving-{os.getpid()}")
@@ -123,4 +123,7 @@ def test_an_older_picture_and_its_log_are_replaced_together():
 def test_no_scratch_folder_is_left():
     save("in.npy", noisy((200, 200)))
     args = ("in.npy", "out/a.npy", "--lam=0", "--max-memory=100K")
-    assert stopped_at_every_step("imaging/workspace.py", *args) == [[], ["a.npy", "a.npy.log.csv"]]
+    assert stopped_at_every_step("imaging/solving/workspace.py", *args) == [
+        [],
+        ["a.npy", "a.npy.log.csv"],
+    ]

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from tfdenoise.io.log import encode_log, read_log
-from tfdenoise.io.plot import plot_history
 from tfdenoise.problem.solution import Record
+from tfdenoise.report.convergence import plot_history
 
 # One for each release that changed the log. Users have such files, so these never change.
 STORED = sorted((Path(__file__).parent / "logs").glob("*.csv"))

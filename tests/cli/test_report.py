@@ -17,7 +17,7 @@ from cli.running import LAM, PATIENCE_SECONDS, clean, invoke, linux, load, noisy
 from PIL import Image
 
 from tfdenoise.io.read import open_picture
-from tfdenoise.io.view import make_views
+from tfdenoise.report.views import make_views
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 OFFLINE = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"

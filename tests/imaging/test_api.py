@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from reference import rms, scene
 
 from tfdenoise import ConvergenceWarning, denoise, denoise_with_history
-from tfdenoise.imaging.run import denoise_stack
+from tfdenoise.imaging.arrays.stack import Stack
+from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.imaging.stack import Stack
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tfdenoise.imaging.run import denoise_stack
+from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.read import open_picture

@@ -6,7 +6,7 @@ import pytest
 from tfdenoise.paper.claims import CLAIMS, verdict
 from tfdenoise.paper.experiment import Case, Curve
 from tfdenoise.paper.pictures import Subject
-from tfdenoise.paper.plan import ADMM, FIXED, GDGA, NEWTON, SPECIAL, SPECTRAL
+from tfdenoise.paper.schedule import ADMM, FIXED, GDGA, NEWTON, SPECIAL, SPECTRAL
 
 
 def run(needs, each, setup=0.0, lasts=2.0, power=False):

@@ -9,14 +9,14 @@ from reference import minimiser, scene
 from support import DATA, needs_data
 
 from tfdenoise.cli.commands import cli
-from tfdenoise.paper import experiment, figures, pictures, plan
+from tfdenoise.paper import experiment, figures, pictures, schedule
 
-TINY = plan.Plan((8, 10, 12), ((0.002,) * 4,) * 3)
+TINY = schedule.Plan((8, 10, 12), ((0.002,) * 4,) * 3)
 
 
 @pytest.fixture(autouse=True)
 def tiny(monkeypatch, tmp_path):
-    monkeypatch.setattr(plan, "QUICK", TINY)
+    monkeypatch.setattr(schedule, "QUICK", TINY)
     monkeypatch.chdir(tmp_path)
 
 
@@ -82,7 +82,7 @@ def test_a_wrong_solver_fails_the_run(tmp_path, monkeypatch, no_figures, spoil, 
 
     def run(problem, entrant, budget):
         result = honest(problem, entrant, budget)
-        return spoil(*result) if entrant == plan.NEWTON else result
+        return spoil(*result) if entrant == schedule.NEWTON else result
 
     monkeypatch.setattr(experiment, "_run", run)
     result = reproduce("--images", save("a.png"))
@@ -91,7 +91,7 @@ def test_a_wrong_solver_fails_the_run(tmp_path, monkeypatch, no_figures, spoil, 
 
 
 def test_no_time_at_all_is_no_failure(monkeypatch, no_figures):
-    monkeypatch.setattr(plan, "QUICK", plan.Plan(TINY.sizes, ((0,) * 4,) * 3))
+    monkeypatch.setattr(schedule, "QUICK", schedule.Plan(TINY.sizes, ((0,) * 4,) * 3))
     assert reproduce().exit_code == 0
 
 
@@ -128,7 +128,7 @@ def test_bad_input_is_refused_before_any_run(tmp_path, arguments, code, message)
 )
 def test_each_picture_runs_at_the_largest_size_that_it_fills(sides, labels):
     sources = [pictures.Source("", np.ones((side, side), np.float32)) for side in sides]
-    assert [subject.label for subject in pictures.own_subjects(sources, plan.FULL)] == labels
+    assert [subject.label for subject in pictures.own_subjects(sources, schedule.FULL)] == labels
 
 
 @needs_data
@@ -141,12 +141,12 @@ def test_the_papers_own_collection(no_figures):
 
 
 def test_the_budgets_fit_the_times_that_are_promised():
-    for chosen, seconds in ((plan.FULL, 11.5 * 60), (plan.QUICK, 20)):
+    for chosen, seconds in ((schedule.FULL, 11.5 * 60), (schedule.QUICK, 20)):
         total = sum(
             entrant.share * budgets[order]
             for budgets in chosen.budgets
-            for order in plan.ORDERS
-            for entrant in plan.ENTRANTS
-            if entrant != plan.SPECIAL or order % 2 == 0
+            for order in schedule.ORDERS
+            for entrant in schedule.ENTRANTS
+            if entrant != schedule.SPECIAL or order % 2 == 0
         )
         assert total <= seconds

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from tfdenoise.imaging.metrics import value_range
+from tfdenoise.imaging.arrays.metrics import value_range
+from tfdenoise.imaging.arrays.stack import Stack
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.imaging.stack import Stack
 from tfdenoise.solvers.options import SolveOptions
 
 # Data is far from full scale beyond these shares of it. The lower one takes in 14 bits out of 16.

@@ -12,11 +12,11 @@ from typing import Any
 import distributed
 
 from tfdenoise import __version__
-from tfdenoise.batch.job import run_task
+from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.places import probe
-from tfdenoise.batch.signals import held_back, prepare_to_spawn
+from tfdenoise.batch.spawning import held_back, prepare_to_spawn
 from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, TaskOptions
-from tfdenoise.imaging.resources import MEMORY_SHARE, default_memory
+from tfdenoise.imaging.solving.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import Stopped, guardedmanager, uninterrupted

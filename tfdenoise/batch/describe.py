@@ -3,7 +3,7 @@
 import math
 
 from tfdenoise.batch.task import Done
-from tfdenoise.imaging.metrics import Quality
+from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.text import counted
 

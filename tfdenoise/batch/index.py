@@ -10,7 +10,7 @@ from tfdenoise.batch.places import make_room, naming
 from tfdenoise.batch.task import Done, Failed, Result
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.atomic import atomic_file
-from tfdenoise.io.report import index_frame, index_row
+from tfdenoise.report.html_pages import index_frame, index_row
 
 
 def indexing(

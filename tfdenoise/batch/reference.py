@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from tfdenoise.imaging.metrics import Comparison, Quality, quality
-from tfdenoise.imaging.stack import Pixels, Stack
+from tfdenoise.imaging.arrays.metrics import Comparison, Quality, quality
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.picture import Picture
 from tfdenoise.io.text import counted
-from tfdenoise.io.view import as_viewed
+from tfdenoise.report.views import as_viewed
 
 
 def measure(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tfdenoise.imaging.metrics import Quality
+from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.settings import Settings
 
 STREAM = "-"

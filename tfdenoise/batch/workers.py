@@ -13,8 +13,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Self
 
-from tfdenoise.batch.job import run_task
-from tfdenoise.batch.signals import held_back, prepare_to_spawn
+from tfdenoise.batch.file_job import run_task
+from tfdenoise.batch.spawning import held_back, prepare_to_spawn
 from tfdenoise.batch.task import Failed, Result, Task, TaskOptions
 from tfdenoise.stopping import stop_on_signals, uninterrupted
 

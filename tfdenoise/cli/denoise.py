@@ -12,9 +12,9 @@ import click
 
 from tfdenoise import __version__
 from tfdenoise._kernels import backend
+from tfdenoise.batch.dispatch import in_order, start
 from tfdenoise.batch.places import Refused
 from tfdenoise.batch.plan import Plan, Request, make_plan
-from tfdenoise.batch.run import in_order, start
 from tfdenoise.batch.task import STREAM, ClusterError, Skipped, TaskOptions
 from tfdenoise.cli.console import Failure, Misuse, abandon_stdout, say
 from tfdenoise.cli.options import SectionedCommand, Size, Spacing, section

@@ -33,7 +33,7 @@ def plot(log: Path, out: Path) -> None:
     except FileError as error:
         raise Failure(f"{log}: {error}") from error
 
-    from tfdenoise.io.plot import plot_history
+    from tfdenoise.report.convergence import plot_history
 
     try:
         chart = plot_history(history, out.suffix.lower()[1:], title=log.name)

@@ -44,9 +44,9 @@ def reproduce(quick: bool, out_dir: Path, images: tuple[Path, ...], more: tuple[
     if more and not images:
         raise Misuse(f"{more[0]}: pictures go after --images")
 
-    from tfdenoise.paper import claims, experiment, figures, pictures, plan, report
+    from tfdenoise.paper import claims, experiment, figures, pictures, schedule, writeup
 
-    chosen = plan.QUICK if quick else plan.FULL
+    chosen = schedule.QUICK if quick else schedule.FULL
     files, sources = _files([*images, *more]), []
     for file in files:
         with _naming(file):
@@ -56,25 +56,25 @@ def reproduce(quick: bool, out_dir: Path, images: tuple[Path, ...], more: tuple[
     )
     drawings = {
         f"{subject.label}{ending}.png": (subject.label, orders)
-        for ending, orders in (("", plan.PAPER_ORDERS), ("-order0", (0,)))
+        for ending, orders in (("", schedule.PAPER_ORDERS), ("-order0", (0,)))
         for subject in subjects
     }
     _prepare(out_dir, [REPORT, CURVES, *drawings], files)
 
     cases: list[experiment.Case] = []
     for subject in subjects:
-        for order in plan.ORDERS:
+        for order in schedule.ORDERS:
             say(
-                f"[{len(cases) + 1}/{len(subjects) * len(plan.ORDERS)}] {subject.source.name}, "
+                f"[{len(cases) + 1}/{len(subjects) * len(schedule.ORDERS)}] {subject.source.name}, "
                 f"{subject.label}, k = {order}: up to {subject.budgets[order]:g} s for each method"
             )
             with _naming(subject.source.name):
                 cases.append(experiment.run_case(subject, order))
-    _write(out_dir / CURVES, report.curves_csv(cases).encode())
+    _write(out_dir / CURVES, writeup.curves_csv(cases).encode())
     for name, (label, orders) in drawings.items():
         shown = [case for case in cases if case.subject.label == label and case.order in orders]
         _write(out_dir / name, figures.draw(shown))
-    _write(out_dir / REPORT, report.report(cases, drawings, quick=quick).encode())
+    _write(out_dir / REPORT, writeup.report(cases, drawings, quick=quick).encode())
 
     for claim in claims.CLAIMS:
         say(f"({claim.letter}) {claim.says}: {claims.verdict(claim.judge(cases))}")

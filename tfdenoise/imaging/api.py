@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfdenoise.imaging.run import denoise_stack
+from tfdenoise.imaging.arrays.stack import ImageSolution, Stack
+from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.imaging.stack import ImageSolution, Stack
 from tfdenoise.models.results import shortfall
 from tfdenoise.problem.solution import Array, ConvergenceWarning
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SolveOptions

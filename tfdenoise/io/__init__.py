@@ -1,1 +1,1 @@
-"""Files in, files out: pictures with their metadata, logs and reports."""
+"""Files in, files out: pictures with their metadata, and logs."""

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tfdenoise.imaging.stack import Pixels, Stack
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io import convert
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.exif import resolution_of, unpack_exif

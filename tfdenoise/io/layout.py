@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.pixels import LazyPixels
 from tfdenoise.problem.solution import Array

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from tfdenoise.imaging.boxes import Box
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.exif import upright_exif
 from tfdenoise.io.picture import Series
 from tfdenoise.io.pixels import LazyPixels

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.stack import Pixels, Stack
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import Format
 from tfdenoise.io.layout import Layout

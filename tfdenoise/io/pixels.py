@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.problem.solution import Array
 
 # Samples in one block of a streamed copy: 32 MB as float64, and far above the cost of a seek.

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.pixels import LazyPixels, blocks
 from tfdenoise.problem.solution import Array
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent
-from tfdenoise.imaging.disk import CutShort, DiskArray
+from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.disk import CutShort, DiskArray
 from tfdenoise.io.codecs.interface import cut_short
 from tfdenoise.io.errors import decoding
 from tfdenoise.problem.solution import Array

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.atomic import atomic_file, atomic_path
 from tfdenoise.io.codecs.interface import WriteOptions, codec_for
 from tfdenoise.io.errors import FileError, cause_of

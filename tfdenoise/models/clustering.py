@@ -14,10 +14,10 @@ from tfdenoise.models.graph import read_graph
 from tfdenoise.models.inputs import check_p, finite_array
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_count, check_number
-from tfdenoise.problem.factor import FactorisedOperator
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.problem.sparse_problem import SparseProblem
+from tfdenoise.problem.systems.factor import FactorisedOperator
 from tfdenoise.solvers.driver import Bracket, Outcome, drive
 from tfdenoise.solvers.handover import handover, patience_on
 from tfdenoise.solvers.iterate import cold_start

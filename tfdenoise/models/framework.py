@@ -20,10 +20,10 @@ from tfdenoise.models.losses import weighted_squares
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_choice, check_count, check_number
 from tfdenoise.problem.general import GeneralProblem
-from tfdenoise.problem.groups import GroupPenalty
 from tfdenoise.problem.loss import Loss
-from tfdenoise.problem.matrix_free import MatrixFreeOperator
-from tfdenoise.problem.operators import Operator, SparseOperator
+from tfdenoise.problem.operators.linear import Operator, SparseOperator
+from tfdenoise.problem.operators.matrix_free import MatrixFreeOperator
+from tfdenoise.problem.penalties.groups import GroupPenalty
 from tfdenoise.problem.problem import Certificate
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.solvers.driver import NO_CERTIFICATE, drive

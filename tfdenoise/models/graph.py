@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from tfdenoise.models.inputs import finite_matrix, penalty_weights, whole_numbers
-from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.solution import Array
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.solution import Array
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from tfdenoise.models.inputs import finite_array, finite_matrix
 from tfdenoise.problem.checks import check_number
 from tfdenoise.problem.loss import Loss
-from tfdenoise.problem.operators import norm_squared_bound
+from tfdenoise.problem.operators.linear import norm_squared_bound
 from tfdenoise.problem.problem import dot
 from tfdenoise.problem.solution import Array
 

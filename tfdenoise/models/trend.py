@@ -11,8 +11,8 @@ from tfdenoise.models.graph import read_graph
 from tfdenoise.models.inputs import finite_array
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_choice, check_count, check_number
-from tfdenoise.problem.operators import Sparse, SparseOperator, balanced
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.operators.linear import Sparse, SparseOperator, balanced
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.solution import Solution
 from tfdenoise.problem.sparse_problem import SeriesProblem, SparseProblem
 from tfdenoise.solvers.driver import Outcome, drive

@@ -11,7 +11,7 @@ from tfdenoise.paper.measures import (
     seconds_per_iteration,
     setup_seconds,
 )
-from tfdenoise.paper.plan import ADMM, FIXED, GDGA, NEWTON, PAPER_ORDERS, SPECIAL, Entrant
+from tfdenoise.paper.schedule import ADMM, FIXED, GDGA, NEWTON, PAPER_ORDERS, SPECIAL, Entrant
 
 CLEAR_LEAD = 10
 CLEAR_DELAY = 2

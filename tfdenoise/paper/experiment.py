@@ -11,9 +11,9 @@ import numpy as np
 
 from tfdenoise._kernels import compiled
 from tfdenoise.paper.pictures import Subject
-from tfdenoise.paper.plan import ADMM, COMPILED, ENTRANTS, LAM, SPECIAL, Entrant
-from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.paper.schedule import ADMM, COMPILED, ENTRANTS, LAM, SPECIAL, Entrant
+from tfdenoise.problem.operators.grid import GridOperator
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.problem import Problem
 from tfdenoise.problem.solution import Array
 from tfdenoise.problem.stencil import grid_problem

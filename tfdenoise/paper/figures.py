@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from tfdenoise.io.plot import COLOURS, INK, STYLE
 from tfdenoise.io.quiet import quiet
 from tfdenoise.io.text import printable
 from tfdenoise.paper.experiment import Case
-from tfdenoise.paper.plan import (
+from tfdenoise.paper.schedule import (
     ADMM,
     COMPILED,
     FIXED,
@@ -24,6 +23,7 @@ from tfdenoise.paper.plan import (
     TARGET,
     TOL,
 )
+from tfdenoise.report.convergence import COLOURS, INK, STYLE
 
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS
 # The wide lines are those that another may lie on.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfdenoise.paper.experiment import Case, Curve
-from tfdenoise.paper.plan import TARGET, Entrant
+from tfdenoise.paper.schedule import TARGET, Entrant
 
 # A shape is judged over the last seven eighths of a run, and from this many points or more.
 TAIL = 1 / 8

@@ -9,7 +9,7 @@ from PIL import Image
 
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.read import open_picture
-from tfdenoise.paper.plan import PAPER_SIZES, Plan
+from tfdenoise.paper.schedule import PAPER_SIZES, Plan
 from tfdenoise.problem.solution import Array
 
 SMALLEST_SIDE = 8

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.problem.groups import GroupPenalty
 from tfdenoise.problem.loss import Loss
-from tfdenoise.problem.operators import Operator
+from tfdenoise.problem.operators.linear import Operator
+from tfdenoise.problem.penalties.groups import GroupPenalty
 from tfdenoise.problem.problem import Certificate, dot
 from tfdenoise.problem.solution import Array
 

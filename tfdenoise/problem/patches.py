@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfdenoise._kernels import compiled
-from tfdenoise.problem.ellipsoids import EllipsoidPenalty
-from tfdenoise.problem.operators import Operator, Sparse
+from tfdenoise.problem.operators.linear import Operator, Sparse
+from tfdenoise.problem.penalties.ellipsoids import EllipsoidPenalty
 from tfdenoise.problem.problem import Certificate, Move, Problem, dot
 from tfdenoise.problem.solution import Array
 

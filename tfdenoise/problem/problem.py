@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tfdenoise.problem.operators import Operator
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.operators.linear import Operator
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.solution import Array
 
 # In units of the data's peak. Beyond it, rounding would excuse an objective that is far from 0.

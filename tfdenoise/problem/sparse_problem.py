@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.problem.operators import SparseOperator
+from tfdenoise.problem.operators.linear import SparseOperator
 from tfdenoise.problem.problem import Certificate, Problem, dot
 from tfdenoise.problem.solution import Array
 

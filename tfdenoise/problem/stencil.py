@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tfdenoise._kernels import compiled
-from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.padding import transform_shape
-from tfdenoise.problem.penalty import Penalty
+from tfdenoise.problem.operators.grid import GridOperator
+from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.problem import Certificate, Move, Problem, Stride
 from tfdenoise.problem.solution import Array
+from tfdenoise.problem.systems.padding import transform_shape
 
 # Outside these magnitudes the sums of squares could leave the range of float32.
 FLOAT32_PEAKS = (1e-9, 1e9)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfdenoise.problem.factor import WORST_CONDITION, elimination_order, factorise
-from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.operators.grid import GridOperator
+from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.problem import Problem
 from tfdenoise.problem.solution import Array
+from tfdenoise.problem.systems.factor import WORST_CONDITION, elimination_order, factorise
 from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 

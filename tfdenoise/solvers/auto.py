@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Iterator
 
-from tfdenoise.problem.grid import GridOperator
+from tfdenoise.problem.operators.grid import GridOperator
 from tfdenoise.problem.problem import Problem
 from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.iterate import Iterate

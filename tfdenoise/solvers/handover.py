@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from tfdenoise.problem.factor import MOST_ENTRIES, FactorisedOperator
-from tfdenoise.problem.operators import Sparse
-from tfdenoise.problem.saddle import narrow_band
+from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.sparse_problem import SparseProblem
+from tfdenoise.problem.systems.factor import MOST_ENTRIES, FactorisedOperator
+from tfdenoise.problem.systems.saddle import narrow_band
 from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.interior import interior
 from tfdenoise.solvers.iterate import Iterate

@@ -6,9 +6,9 @@ from itertools import count
 import numpy as np
 
 from tfdenoise.problem.problem import dot
-from tfdenoise.problem.saddle import Saddle, Solve
 from tfdenoise.problem.solution import Array
 from tfdenoise.problem.sparse_problem import SparseProblem
+from tfdenoise.problem.systems.saddle import Saddle, Solve
 from tfdenoise.solvers.iterate import Iterate
 
 # Steps stop at this share of the way to the boundary.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfdenoise.problem.operators import Sparse
+from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.problem import Problem, dot
 from tfdenoise.problem.solution import Array
 from tfdenoise.solvers.iterate import Iterate

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
-from tfdenoise.problem.factor import elimination_order, factorise
-from tfdenoise.problem.grid import GridOperator
-from tfdenoise.problem.operators import Operator, Sparse, SparseOperator, norm_squared_bound
+from tfdenoise.problem.operators.grid import GridOperator
+from tfdenoise.problem.operators.linear import Operator, Sparse, SparseOperator, norm_squared_bound
 from tfdenoise.problem.problem import Problem
 from tfdenoise.problem.solution import Array
 from tfdenoise.problem.stencil import StencilOperator, StencilProblem
+from tfdenoise.problem.systems.factor import elimination_order, factorise
 from tfdenoise.solvers.admm import admm, constant_rho, in_float64, only_rows, weighted_rows
 from tfdenoise.solvers.gdga import simplified_gdga
 from tfdenoise.solvers.iterate import Iterate

@@ -1,4 +1,4 @@
-// The penalty and the dual balls of problem/penalty.py, for one vector of pixels.
+// The penalty and the dual balls of problem/penalties/penalty.py, for one vector of pixels.
 #pragma once
 
 #include <limits>

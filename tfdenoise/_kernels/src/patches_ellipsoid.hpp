@@ -1,4 +1,4 @@
-// The projection of one group's rows onto the ellipsoid ‖u / w‖ ≤ 1, as in problem/ellipsoids.py.
+// The projection of one group's rows onto the ellipsoid ‖u / w‖ ≤ 1, as in problem/penalties/ellipsoids.py.
 #pragma once
 
 #include "patches_transform.hpp"

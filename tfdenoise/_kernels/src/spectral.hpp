@@ -1,7 +1,7 @@
 // β += (I + ρDᵀD)⁻¹ r, by a DCT along each axis.
 //
 // An axis may be transformed at a length beyond its size. Its samples are then mirrored into the
-// margin; problem/padding.py says why that is sound.
+// margin; problem/systems/padding.py says why that is sound.
 #pragma once
 
 #include "bands.hpp"

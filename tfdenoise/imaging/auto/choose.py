@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from tfdenoise.imaging.auto.model import PatchModel
+from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.auto.patch_model import PatchModel
 from tfdenoise.imaging.auto.sure import least_risk
 from tfdenoise.imaging.auto.survey import has_patches, survey
-from tfdenoise.imaging.explicit import ExplicitModel
-from tfdenoise.imaging.model import Model
-from tfdenoise.imaging.pages import Pages
+from tfdenoise.imaging.formulation import Model
+from tfdenoise.imaging.paper_model import ExplicitModel
 from tfdenoise.imaging.settings import Settings
 
 # A picture that is too thin for patches gets the paper's model, at the better of these orders.

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from tfdenoise.imaging.pages import Pages, Samples
+from tfdenoise.imaging.arrays.pages import Pages, Samples
 
 # Steps of these sizes, modulo 1, spread points evenly over up to three axes: the powers of 1/x
 # for x⁴ = x + 1.

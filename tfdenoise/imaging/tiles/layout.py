@@ -8,7 +8,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent, within
+from tfdenoise.imaging.arrays.boxes import Box, extent, within
 from tfdenoise.problem.solution import Array
 
 # By number of axes. Larger tiles save little overlap, and leave the cache further behind.

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfdenoise.imaging.job import Job
-from tfdenoise.imaging.ledger import Ledger
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels
+from tfdenoise.imaging.solving.job import Job
+from tfdenoise.imaging.solving.ledger import Ledger
+from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.imaging.tiles.layout import Tile, plan_tiles
-from tfdenoise.imaging.tiles.tasks import Mosaic, Tally, TileTask, assemble_picture, touching
-from tfdenoise.imaging.workspace import Workspace
+from tfdenoise.imaging.tiles.pieces import Mosaic, Tally, TileTask, assemble_picture, touching
 from tfdenoise.problem.problem import Certificate
 from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Bracket, Progress

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
 from tfdenoise.io.layout import Layout
 from tfdenoise.io.picture import Metadata, Series, array_series, check_numeric

@@ -17,8 +17,8 @@ from typing import Any
 
 import zarr
 
-from tfdenoise.imaging.boxes import Box
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.formats import ZARR_MARKERS

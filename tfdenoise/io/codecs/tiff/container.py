@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
-from tfdenoise.io.codecs.tiff.plan import Coding
+from tfdenoise.io.codecs.tiff.carried import Coding
 from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
 from tfdenoise.io.ifd import LONG, SHORT, Dialect, Directory, pack_directory, place_maker_note
 from tfdenoise.io.pixels import blocks, grid

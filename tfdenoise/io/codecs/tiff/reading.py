@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from tfdenoise.imaging.stack import Pixels, Stack
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.codecs.interface import Source
 from tfdenoise.io.codecs.tiff import descriptions
 from tfdenoise.io.codecs.tiff import tags as codes
-from tfdenoise.io.codecs.tiff.plan import Coding, Copy, PagePlan, Plan, Reduction
+from tfdenoise.io.codecs.tiff.carried import Coding, Copy, PagePlan, Plan, Reduction
 from tfdenoise.io.codecs.tiff.samples import Samples, extras_of, through_palette, widened
 from tfdenoise.io.codecs.tiff.segments import PAGE_AXES, PageArray, Segments, open_tiff
 from tfdenoise.io.codecs.tiff.structure import (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io import convert
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError

@@ -12,7 +12,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from tfdenoise.imaging.boxes import Box, extent, intersection, within
+from tfdenoise.imaging.arrays.boxes import Box, extent, intersection, within
 from tfdenoise.io.codecs.interface import cut_short, open_content
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError, decoding

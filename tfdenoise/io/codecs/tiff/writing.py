@@ -10,13 +10,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tfdenoise.imaging.boxes import Box, extent
-from tfdenoise.imaging.stack import Pixels
+from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import WriteOptions
 from tfdenoise.io.codecs.tiff import descriptions
 from tfdenoise.io.codecs.tiff import tags as codes
+from tfdenoise.io.codecs.tiff.carried import Coding, PagePlan, Plan
 from tfdenoise.io.codecs.tiff.container import Container, Written
-from tfdenoise.io.codecs.tiff.plan import Coding, PagePlan, Plan
 from tfdenoise.io.codecs.tiff.samples import COLOURS, Samples
 from tfdenoise.io.codecs.tiff.segments import PAGE_AXES
 from tfdenoise.io.exif import unpack_exif

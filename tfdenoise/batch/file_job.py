@@ -1,0 +1,269 @@
+"""One file's job: read, check, solve and write."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tfdenoise.batch.advice import advice, gap_warning
+from tfdenoise.batch.describe import result_facts, setting_facts
+from tfdenoise.batch.places import is_special, make_room, naming
+from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
+from tfdenoise.imaging.arrays.metrics import Quality
+from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels
+from tfdenoise.imaging.pipeline import denoise_stack
+from tfdenoise.imaging.solving.resources import default_memory
+from tfdenoise.imaging.solving.workspace import Map, Workspace
+from tfdenoise.io.atomic import atomic_file
+from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.io.formats import format_for
+from tfdenoise.io.log import encode_log
+from tfdenoise.io.picture import Picture
+from tfdenoise.io.read import open_picture
+from tfdenoise.io.sidecars import sidecars_of
+from tfdenoise.io.write import check_output, write_picture
+from tfdenoise.problem.solution import Record
+from tfdenoise.stopping import guarded, uninterrupted
+
+# A picture stays on disk if it would take more than this share of the memory: the result is as
+# large, and the solver needs the rest.
+RESIDENT_SHARE = 1 / 8
+# A report shows a 24-megapixel photograph whole. Making it takes about this much memory a pixel.
+MOST_REPORT_SIDE = 6144
+REPORT_BYTES = 64
+
+# Told of each gap check and of the number of planes, perhaps from other threads.
+Watcher = Callable[[Record, int], None]
+
+
+def run_task(
+    task: Task, options: TaskOptions, watcher: Watcher | None = None, map: Map | None = None
+) -> Result:
+    """Do the task. Whatever goes wrong with it is returned, so that other tasks go on.
+
+    `map` runs the tiles of a large picture elsewhere.
+    """
+    try:
+        job = _Job(task, options)
+        with guarded(Workspace(job.scratch_folder(map), map)) as workspace:
+            return job.run(watcher, workspace)
+    except (BrokenPipeError, ClusterError):
+        raise
+    except MemoryError:
+        return Failed(task, "out of memory; give a lower --max-memory, or fewer --jobs")
+    except (FileError, ValueError, OSError) as error:
+        return Failed(task, cause_of(error), _trace())
+    except Exception as error:
+        cause = f"internal error ({type(error).__name__}: {cause_of(error)}); -v shows where"
+        return Failed(task, cause, _trace())
+
+
+def _trace() -> str:
+    import traceback
+
+    return "" if isinstance(sys.exception(), FileError) else traceback.format_exc()
+
+
+def _plain(number: float | None) -> float | None:
+    """JSON has no place for NumPy's scalars."""
+    return None if number is None else float(number)
+
+
+class _Job:
+    def __init__(self, task: Task, options: TaskOptions) -> None:
+        self.seconds = 0.0
+        self.task = task
+        self.options = options
+        self.settings = options.settings
+        self.memory = self.settings.max_memory or default_memory()
+        self.output = None if task.output == STREAM else options.folder / task.output
+        with self._timed():
+            self.picture = self._open(task.input)
+        self.format = format_for(task.format) if task.format else self.picture.format
+
+    def run(self, watcher: Watcher | None, workspace: Workspace) -> Done:
+        stacks = self.picture.stacks
+        warnings = check_output(self.picture, self.format, data_range=self.settings.data_range)
+        source = self.task.input
+        if source != STREAM and (left := sidecars_of(self.options.folder / source)):
+            warnings.append(
+                f"its georeferencing or mask is in {', '.join(left)}; copy that beside the output"
+            )
+        for stack in stacks:
+            warnings += advice(stack, self.settings, measured=bool(self.task.reference))
+        clean = self._open_reference()
+        before = self._measure(clean, [stack.pixels for stack in stacks])
+        self._make_folders()
+
+        with self._timed():
+            solutions, history = self._solve(watcher, workspace)
+        results = [solution.beta for solution in solutions]
+        main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
+        gap = float(np.max([solution.gap for solution in solutions]))
+        converged = all(solution.converged for solution in solutions)
+        if not converged:
+            most = max(record.iteration for record in history)
+            warnings.append(gap_warning(gap, most, self.settings.solve))
+        solvers = dict.fromkeys(record.solver for record in history)
+        done = Done(
+            task=self.task,
+            converged=converged,
+            gap=gap,
+            error_bound=float(np.max([solution.error_bound for solution in solutions])),
+            iterations=sum(solution.iterations for solution in solutions),
+            seconds=self.seconds,
+            solver="+".join(name for name in solvers if name != "none") or "none",
+            model=solutions[main].model,
+            order=solutions[main].order,
+            lam=_plain(solutions[main].lam),
+            sigma=_plain(solutions[main].sigma),
+            strength=self.settings.strength,
+            integer=stacks[main].pixels.dtype.kind != "f",
+            warnings=tuple(dict.fromkeys(warnings)),
+            before=before,
+            after=self._measure(clean, results),
+        )
+
+        companions = {self.task.log: encode_log(history)} if self.task.log else {}
+        if self.task.report:
+            companions[self.task.report], thumbnail = self._report(done, main, results, history)
+            done = replace(done, thumbnail=thumbnail)
+        with self._timed():
+            self._write(results, companions)
+        return replace(done, seconds=self.seconds)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds += time.perf_counter() - began
+
+    def _open(self, name: str) -> Picture:
+        return open_picture(
+            sys.stdin.buffer.read() if name == STREAM else self.options.folder / name,
+            max_pixels=self.options.max_pixels,
+            channel_axis=self.options.channel_axis,
+            stream_above=int(RESIDENT_SHARE * self.memory),
+        )
+
+    def _open_reference(self) -> Picture | None:
+        with naming(f"reference {self.task.reference}"):
+            return self._open(self.task.reference) if self.task.reference else None
+
+    def _measure(self, clean: Picture | None, results: Sequence[Pixels]) -> Quality | None:
+        if clean is None:
+            return None
+        from tfdenoise.batch.reference import measure
+
+        with naming(f"reference {self.task.reference}"):
+            return measure(self.picture, results, clean, self.settings.data_range)
+
+    def _make_folders(self) -> None:
+        names = (self.output and self.task.output, self.task.log, self.task.report)
+        for name in {os.path.dirname(name): name for name in names if name}.values():
+            with naming(f"cannot write {name}"):
+                make_room(os.path.join(self.options.folder, name))
+
+    def _solve(
+        self, watcher: Watcher | None, workspace: Workspace
+    ) -> tuple[list[ImageSolution], list[Record]]:
+        """Each stack's solution, and their history, with the planes counted over all of them."""
+        stacks = self.picture.stacks
+        paged = (Pages(stack, self.settings) for stack in stacks)
+        planes = [pages.count * pages.channels for pages in paged]
+        solutions: list[ImageSolution] = []
+        history: list[Record] = []
+
+        def counted_on(record: Record) -> Record:
+            return record._replace(plane=record.plane + sum(planes[: len(solutions)]))
+
+        def progress(record: Record) -> None:
+            if watcher:
+                watcher(counted_on(record), sum(planes))
+
+        for stack in stacks:
+            pixels = stack.pixels
+            resident = isinstance(pixels, np.ndarray)
+            try:
+                out = None if resident else workspace.array(pixels.shape, pixels.dtype)
+                solution = denoise_stack(
+                    stack, self.settings, out=out, progress=progress, workspace=workspace
+                )
+            except OSError as error:  # Reading raises `FileError`, so this is the workspace's.
+                where = workspace.folder or "the temporary folder"
+                raise FileError(f"cannot keep tiles in {where}: {cause_of(error)}") from error
+            history += [counted_on(record) for record in solution.history]
+            solutions.append(solution)
+        return solutions, history
+
+    def scratch_folder(self, map: Map | None) -> Path | None:
+        """Beside the output there is room for it. Other machines cannot see a temporary folder."""
+        if self.output and not is_special(self.output):
+            return self.output.parent
+        return self.options.folder if map else None
+
+    def _report(
+        self, done: Done, index: int, results: Sequence[Pixels], history: Sequence[Record]
+    ) -> tuple[bytes, bytes]:
+        """The page for one of the stacks, and a thumbnail."""
+        from tfdenoise.report.convergence import plot_history
+        from tfdenoise.report.html_pages import report_page
+        from tfdenoise.report.views import make_views
+
+        settings = self.settings
+        side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
+        views = make_views(self.picture.series[index], results[index], settings.data_range, side)
+        page = report_page(
+            self.task.input,
+            views,
+            chart=plot_history(history, "svg", tol=settings.solve.tol),
+            tables={"Result": result_facts(done), "Settings": setting_facts(done, settings)},
+            warnings=done.warnings,
+        )
+        return page, views.thumbnail
+
+    def _write(self, results: Sequence[Pixels], companions: dict[str, bytes]) -> None:
+        """Write the picture, and the log and report that go with it.
+
+        All are drafted before any takes its name, so a failure leaves the older files as they were.
+        """
+        with ExitStack() as others, ExitStack() as picture:
+            for name, content in companions.items():
+                with naming(f"cannot write {name}"):
+                    draft = others.enter_context(atomic_file(self.options.folder / name))
+                    draft.write(content)
+                    draft.close()  # Here a full disk shows, and is put down to this file.
+            write_picture(
+                self.picture,
+                results,
+                self.output or sys.stdout.buffer,
+                self.format,
+                quality=self.options.quality,
+                data_range=self.settings.data_range,
+                pending=picture,
+            )
+            with uninterrupted(), naming("cannot write the output"):
+                self._rename(picture, others, companions)
+
+    def _rename(self, picture: ExitStack, others: ExitStack, names: Iterable[str]) -> None:
+        """A new output goes last: a resumed run takes it as the sign that the task is complete."""
+        if not self.output or self.output.exists():
+            picture.close()
+            others.close()
+            return
+        try:
+            others.close()
+            picture.close()
+        except OSError:
+            for path in (self.options.folder / name for name in names):
+                with suppress(OSError):
+                    if path.is_file() and not path.is_symlink():
+                        path.unlink()
+            raise

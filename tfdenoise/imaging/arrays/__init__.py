@@ -1,0 +1,1 @@
+"""Pixels in memory or on disk: stacks, their pages, and measurements of them."""

@@ -1,0 +1,121 @@
+"""A stack as the solvers see it: pages or volumes, channels first, with missing samples marked."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from tfdenoise.imaging.arrays.boxes import Box
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
+from tfdenoise.imaging.formulation import Model, Region
+from tfdenoise.imaging.settings import Settings
+from tfdenoise.problem.solution import Array
+
+ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Part of a page in its own type, with the axes (channels, [depth,] rows, columns)."""
+
+    pixels: Array
+    missing: Array | None
+
+    def encode(self, model: Model) -> Region:
+        if self.missing is None:
+            return Region(y=model.encode(self.pixels))
+        y = model.encode(np.where(self.missing, 0, self.pixels))
+        y[self.missing] = 0
+        return Region(y=y, missing=self.missing)
+
+
+class Pages:
+    """The grids that are solved separately: each 2-D page or, for a volume, each time point.
+
+    Attributes:
+        count: How many there are.
+        shape: Their size, with two or three axes.
+        channels: How many channels each has.
+        full_scale: The intensity that λ counts as 1.
+        scales: For a volume, the finer in-plane spacing divided by the spacing along each axis.
+    """
+
+    def __init__(self, stack: Stack, settings: Settings) -> None:
+        times, self._depth, rows, columns, self.channels = stack.pixels.shape
+        self.stack = stack
+        self._settings = settings
+        self.dtype = stack.pixels.dtype
+        self.volume = settings.volume
+        self.count = times if self.volume else times * self._depth
+        self.shape = (self._depth, rows, columns) if self.volume else (rows, columns)
+        self.full_scale = settings.data_range or stack.full_scale
+        self.scales: tuple[float, ...] | None = None
+        if self.volume and (spacing := settings.spacing or stack.spacing):
+            self.scales = tuple(min(spacing[1:]) / size for size in spacing)
+
+    def of(self, stack: Stack) -> "Pages":
+        """The same pages, read from another copy of the stack."""
+        return Pages(stack, self._settings)
+
+    @property
+    def pixels(self) -> int:
+        return math.prod(self.shape)
+
+    def _index(self, page: int, box: Box | None, channels: slice) -> Box:
+        box = box or (ALL,) * len(self.shape)
+        if self.volume:
+            return (slice(page, page + 1), *box, channels)
+        time, depth = divmod(page, self._depth)
+        return (slice(time, time + 1), slice(depth, depth + 1), *box, channels)
+
+    def _take(self, source: Pixels, page: int, box: Box | None, channels: slice) -> Array:
+        block = source[self._index(page, box, channels)]
+        return np.moveaxis(block[0] if self.volume else block[0, 0], -1, 0)
+
+    def read(self, page: int, box: Box | None = None, channels: slice = ALL) -> Samples:
+        pixels = self._take(self.stack.pixels, page, box, channels)
+        causes = []
+        if self.dtype.kind == "f":
+            causes.append(~np.isfinite(pixels))
+        if (nodata := self._nodata()) is not None:
+            causes.append(pixels == nodata)
+        if self.stack.alpha is not None:
+            causes.append(self._take(self.stack.alpha, page, box, ALL) == 0)
+        causes = [cause for cause in causes if cause.any()]
+        missing = np.broadcast_to(reduce(np.logical_or, causes), pixels.shape) if causes else None
+        return Samples(pixels, missing)
+
+    def _nodata(self) -> float | np.floating | None:
+        if self.stack.nodata is None or self.dtype.kind != "f":
+            return self.stack.nodata
+        with np.errstate(over="ignore"):  # Files state it in decimal, at any precision.
+            return self.dtype.type(self.stack.nodata)
+
+    def restore(self, values: Array, samples: Samples) -> Array:
+        """Round and clip floats, which are overwritten, and put the missing samples back."""
+        if self.dtype.kind == "f":
+            high = min(float(np.finfo(self.dtype).max), float(np.finfo(values.dtype).max))
+            low = -high
+        else:
+            limits = np.iinfo(self.dtype)
+            low, high = limits.min, min(limits.max, self.stack.full_scale)
+            if values.dtype.type(high).item() > high:  # It would round up, and overflow.
+                high = np.nextafter(values.dtype.type(high), 0)
+            np.rint(values, out=values)
+        result = np.clip(values, low, high, out=values).astype(self.dtype, copy=False)
+        if (nodata := self._nodata()) is not None:
+            # A pixel that lands on the nodata value would vanish: move it back by one step.
+            landed = result == nodata
+            now, before = result[landed], samples.pixels[landed]
+            if self.dtype.kind == "f":
+                result[landed] = np.nextafter(now, before)
+            else:
+                result[landed] = now + (before > now) - (before < now)
+        if samples.missing is not None:
+            np.copyto(result, samples.pixels, where=samples.missing)
+        return result
+
+    def write(self, out: Pixels, page: int, box: Box | None, channels: slice, block: Array) -> None:
+        block = np.moveaxis(block, 0, -1)
+        out[self._index(page, box, channels)] = block[None] if self.volume else block[None, None]

@@ -1,0 +1,1 @@
+"""The norms on Dβ, and the feasible sets of their duals."""

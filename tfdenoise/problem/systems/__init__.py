@@ -1,0 +1,1 @@
+"""The linear systems that solvers meet, and fast ways through them."""

@@ -1,0 +1,1 @@
+"""What people look at: the page, its views and the plots."""
