@@ -8,9 +8,9 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfdenoise.io import pixels as pixels_module
 from tfdenoise.io.formats import format_for
-from tfdenoise.io.pyramid import shrunk
+from tfdenoise.io.pixels import lazy
+from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.io.read import open_picture
 from tfdenoise.io.write import write_picture
 
@@ -68,7 +68,7 @@ def test_a_streamed_copy_never_holds_the_picture(name, suffix, tmp_path, load, r
         tifffile.imwrite(source, data, compression="zlib", tile=(256, 256))
     else:
         WRITERS[name](source, data)
-    monkeypatch.setattr(pixels_module, "BLOCK_SAMPLES", 1 << 19)
+    monkeypatch.setattr(lazy, "BLOCK_SAMPLES", 1 << 19)
     tracemalloc.start()
     try:
         picture = open_picture(source, stream_above=0)
@@ -90,6 +90,6 @@ def test_a_reduced_copy_is_the_mean_of_what_is_known(rows, columns, block):
         ]
         expected[i, j] = cell[cell != 3].mean() if (cell != 3).any() else 3
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pixels_module, "BLOCK_SAMPLES", block)
+        patch.setattr(lazy, "BLOCK_SAMPLES", block)
         region = (slice(rows // 2, None), slice(None))
         np.testing.assert_allclose(shrunk(data, (rows, columns), 3)[region], expected[region])

@@ -25,9 +25,9 @@ from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log
+from tfdenoise.io.metadata.sidecars import sidecars_of
 from tfdenoise.io.picture import Picture
 from tfdenoise.io.read import open_picture
-from tfdenoise.io.sidecars import sidecars_of
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded, uninterrupted

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from tfdenoise.batch.places import Identity, identity, is_special
 from tfdenoise.batch.task import LOG_ENDING
-from tfdenoise.io import sidecars
 from tfdenoise.io.errors import cause_of
 from tfdenoise.io.formats import ZARR, has_picture_suffix, sniff
+from tfdenoise.io.metadata import sidecars
 
 NOT_A_PICTURE = "not a picture"
 # These begin like TIFF files, but hold a sensor's mosaic, which needs a raw converter first.

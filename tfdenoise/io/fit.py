@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from tfdenoise.imaging.arrays.stack import Pixels, Stack
-from tfdenoise.io import convert
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import resolution_of, unpack_exif
 from tfdenoise.io.formats import BMP, GIF, JPEG, NPY, PGM, PPM, TIFF, WEBP, ZARR, Format
-from tfdenoise.io.orientation import upright
+from tfdenoise.io.metadata.exif import resolution_of, unpack_exif
+from tfdenoise.io.metadata.orientation import upright
 from tfdenoise.io.picture import Colour, Picture, Series, channels
-from tfdenoise.io.pixels import blocks, mapped
+from tfdenoise.io.pixels import convert
+from tfdenoise.io.pixels.lazy import blocks, mapped
 from tfdenoise.problem.solution import Array
 
 ICC_SPACES = {Colour.GREY: b"GRAY", Colour.RGB: b"RGB ", Colour.CMYK: b"CMYK"}

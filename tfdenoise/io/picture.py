@@ -12,8 +12,8 @@ import numpy as np
 from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import Format
-from tfdenoise.io.layout import Layout
-from tfdenoise.io.pixels import loaded, mapped
+from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.lazy import loaded, mapped
 from tfdenoise.problem.solution import Array
 
 METRES_PER_INCH = 0.0254

@@ -9,10 +9,10 @@ import numpy as np
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.io import convert
-from tfdenoise.io.orientation import upright
+from tfdenoise.io.metadata.orientation import upright
 from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels import blocks, mapped
+from tfdenoise.io.pixels import convert
+from tfdenoise.io.pixels.lazy import blocks, mapped
 from tfdenoise.problem.solution import Array
 
 # Above this many pixels, three PNGs would make a page of more than about 20 MB.

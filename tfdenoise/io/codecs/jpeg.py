@@ -11,7 +11,7 @@ import numpy as np
 
 from tfdenoise.io.codecs.interface import DEFAULT_QUALITY, Source, WriteOptions, cut_short
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
+from tfdenoise.io.metadata.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
 from tfdenoise.io.picture import Colour, Metadata, Resolution, Series, decode_text, make_series
 from tfdenoise.problem.solution import Array
 

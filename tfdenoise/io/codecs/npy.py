@@ -10,10 +10,10 @@ from numpy.lib import format as npy_format
 
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
-from tfdenoise.io.layout import Layout
 from tfdenoise.io.picture import Metadata, Series, array_series, check_numeric
-from tfdenoise.io.pixels import blocks
-from tfdenoise.io.raw import RawArray
+from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.lazy import blocks
+from tfdenoise.io.pixels.raw import RawArray
 
 
 def read(source: Source) -> list[Series]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tfdenoise.io.codecs.interface import cut_short
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import JPEG_PREFIX, orientation_of, unpack_exif
+from tfdenoise.io.metadata.exif import JPEG_PREFIX, orientation_of, unpack_exif
 from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, decode_text
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"

@@ -9,7 +9,7 @@ from PIL import Image, WebPImagePlugin
 
 from tfdenoise.io.codecs.interface import DEFAULT_QUALITY, Source, WriteOptions, cut_short
 from tfdenoise.io.codecs.pillow import read_frames
-from tfdenoise.io.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
+from tfdenoise.io.metadata.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
 from tfdenoise.io.picture import Animation, Metadata, Series, frame_series
 from tfdenoise.problem.solution import Array
 

@@ -22,11 +22,11 @@ from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.formats import ZARR_MARKERS
-from tfdenoise.io.layout import Layout
+from tfdenoise.io.metadata.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
 from tfdenoise.io.picture import Colour, Metadata, Series, array_series, check_numeric, make_series
-from tfdenoise.io.pixels import LazyPixels, blocks, loaded
-from tfdenoise.io.pyramid import shrunk
-from tfdenoise.io.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
+from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.lazy import LazyPixels, blocks, loaded
+from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.problem.solution import Array
 from tfdenoise.stopping import uninterrupted
 

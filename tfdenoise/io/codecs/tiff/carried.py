@@ -5,8 +5,8 @@ from typing import Any
 
 from tfdenoise.io.codecs.tiff.samples import Samples
 from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
-from tfdenoise.io.ifd import Dialect, Directory
-from tfdenoise.io.layout import Layout
+from tfdenoise.io.metadata.ifd import Dialect, Directory
+from tfdenoise.io.pixels.layout import Layout
 
 TILE_MULTIPLE = 16
 

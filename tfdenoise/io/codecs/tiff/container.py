@@ -15,8 +15,15 @@ from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.carried import Coding
 from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
-from tfdenoise.io.ifd import LONG, SHORT, Dialect, Directory, pack_directory, place_maker_note
-from tfdenoise.io.pixels import blocks, grid
+from tfdenoise.io.metadata.ifd import (
+    LONG,
+    SHORT,
+    Dialect,
+    Directory,
+    pack_directory,
+    place_maker_note,
+)
+from tfdenoise.io.pixels.lazy import blocks, grid
 from tfdenoise.problem.solution import Array
 
 HEADER_BYTES = 16

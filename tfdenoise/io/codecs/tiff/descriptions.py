@@ -10,11 +10,11 @@ import tifffile
 
 from tfdenoise.io.codecs.tiff.tags import DESCRIPTIONS, text_of, without
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import X_RESOLUTION, Y_RESOLUTION, number
-from tfdenoise.io.ifd import Dialect, Directory, Tag
-from tfdenoise.io.layout import Layout
+from tfdenoise.io.metadata.exif import X_RESOLUTION, Y_RESOLUTION, number
+from tfdenoise.io.metadata.ifd import Dialect, Directory, Tag
+from tfdenoise.io.metadata.voxels import Sizes, voxel_attributes, voxels_in
 from tfdenoise.io.picture import Series
-from tfdenoise.io.voxels import Sizes, voxel_attributes, voxels_in
+from tfdenoise.io.pixels.layout import Layout
 
 OME, IMAGEJ, SHAPED = "ome", "imagej", "shaped"
 CONTENTS = {OME: "OME metadata", IMAGEJ: "ImageJ metadata"}

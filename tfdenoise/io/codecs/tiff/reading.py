@@ -24,14 +24,14 @@ from tfdenoise.io.codecs.tiff.structure import (
     read_chain,
     structure_of,
 )
-from tfdenoise.io.convert import whitest
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import ORIENTATION
-from tfdenoise.io.ifd import EXIF_IFD, SHORT, Directory, Tag
-from tfdenoise.io.layout import Layout
-from tfdenoise.io.orientation import REVERSED
+from tfdenoise.io.metadata.exif import ORIENTATION
+from tfdenoise.io.metadata.ifd import EXIF_IFD, SHORT, Directory, Tag
+from tfdenoise.io.metadata.orientation import REVERSED
+from tfdenoise.io.metadata.voxels import Sizes, with_voxels
 from tfdenoise.io.picture import Colour, Series, check_numeric, derived
-from tfdenoise.io.voxels import Sizes, with_voxels
+from tfdenoise.io.pixels.convert import whitest
+from tfdenoise.io.pixels.layout import Layout
 from tfdenoise.problem.solution import Array
 
 JPEG_COMPRESSIONS = (7, 33007, 34892)

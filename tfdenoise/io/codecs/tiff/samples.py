@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from tfdenoise.imaging.arrays.stack import Pixels
-from tfdenoise.io import convert
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.picture import Colour, derived
-from tfdenoise.io.pixels import mapped
+from tfdenoise.io.pixels import convert
+from tfdenoise.io.pixels.lazy import mapped
 from tfdenoise.problem.solution import Array
 
 # By photometric interpretation: the colour, and how many samples come before the extra ones.

@@ -16,8 +16,8 @@ from tfdenoise.imaging.arrays.boxes import Box, extent, intersection, within
 from tfdenoise.io.codecs.interface import cut_short, open_content
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError, decoding
-from tfdenoise.io.ifd import LONG, Dialect, Directory, pack_directory
-from tfdenoise.io.raw import RawArray
+from tfdenoise.io.metadata.ifd import LONG, Dialect, Directory, pack_directory
+from tfdenoise.io.pixels.raw import RawArray
 from tfdenoise.problem.solution import Array
 
 # A page has the axes (separate samples, depth, rows, columns, interleaved samples).

@@ -14,9 +14,9 @@ from tfdenoise.io.codecs.tiff import descriptions
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.segments import Segments, page_at
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.exif import number
-from tfdenoise.io.ifd import Dialect, Directory, read_directory
-from tfdenoise.io.layout import Layout
+from tfdenoise.io.metadata.exif import number
+from tfdenoise.io.metadata.ifd import Dialect, Directory, read_directory
+from tfdenoise.io.pixels.layout import Layout
 
 REDUCED_BIT, MASK_BIT = 1, 4
 # Under any other convention, tifffile knows the axes from metadata that cannot be copied.

@@ -1,7 +1,7 @@
 """Which tags are carried over, and what they mean to other formats."""
 
-from tfdenoise.io import exif
-from tfdenoise.io.ifd import (
+from tfdenoise.io.metadata import exif
+from tfdenoise.io.metadata.ifd import (
     BYTE,
     DESCRIPTION,
     EXIF_IFD,

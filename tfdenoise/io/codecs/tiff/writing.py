@@ -19,12 +19,12 @@ from tfdenoise.io.codecs.tiff.carried import Coding, PagePlan, Plan
 from tfdenoise.io.codecs.tiff.container import Container, Written
 from tfdenoise.io.codecs.tiff.samples import COLOURS, Samples
 from tfdenoise.io.codecs.tiff.segments import PAGE_AXES
-from tfdenoise.io.exif import unpack_exif
-from tfdenoise.io.ifd import SHORT, Directory
-from tfdenoise.io.layout import Layout
+from tfdenoise.io.metadata.exif import unpack_exif
+from tfdenoise.io.metadata.ifd import SHORT, Directory
 from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels import LazyPixels
-from tfdenoise.io.pyramid import shrunk
+from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.lazy import LazyPixels
+from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.problem.solution import Array
 
 PHOTOMETRICS = {Colour.RGB: codes.RGB, Colour.CMYK: codes.INKS}

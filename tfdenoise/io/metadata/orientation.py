@@ -6,9 +6,9 @@ from functools import partial
 
 from tfdenoise.imaging.arrays.boxes import Box
 from tfdenoise.imaging.arrays.stack import Pixels
-from tfdenoise.io.exif import upright_exif
+from tfdenoise.io.metadata.exif import upright_exif
 from tfdenoise.io.picture import Series
-from tfdenoise.io.pixels import LazyPixels
+from tfdenoise.io.pixels.lazy import LazyPixels
 from tfdenoise.problem.solution import Array
 
 ROWS, COLUMNS = 2, 3

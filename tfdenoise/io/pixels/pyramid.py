@@ -6,7 +6,7 @@ import numpy as np
 
 from tfdenoise.imaging.arrays.boxes import Box, extent
 from tfdenoise.imaging.arrays.stack import Pixels
-from tfdenoise.io.pixels import LazyPixels, blocks
+from tfdenoise.io.pixels.lazy import LazyPixels, blocks
 from tfdenoise.problem.solution import Array
 
 

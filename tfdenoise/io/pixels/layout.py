@@ -11,7 +11,7 @@ import numpy as np
 from tfdenoise.imaging.arrays.boxes import Box, extent
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.pixels import LazyPixels
+from tfdenoise.io.pixels.lazy import LazyPixels
 from tfdenoise.problem.solution import Array
 
 MAX_COLOUR_CHANNELS = 4

@@ -3,7 +3,7 @@
 import io
 import math
 
-from tfdenoise.io.ifd import (
+from tfdenoise.io.metadata.ifd import (
     EXIF_IFD,
     RATIONAL,
     SHORT,

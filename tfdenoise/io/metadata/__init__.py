@@ -1,0 +1,1 @@
+"""What files say about their pictures, in the forms that several formats share."""
