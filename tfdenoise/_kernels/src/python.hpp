@@ -4,6 +4,11 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+// None is immortal from Python 3.12 on, so some later headers return it without a reference, even
+// under an older limited API. A wheel that was built with them would free None on 3.11.
+#undef Py_RETURN_NONE
+#define Py_RETURN_NONE return Py_BuildValue("")
+
 #include <cstring>
 #include <new>
 #include <stdexcept>
