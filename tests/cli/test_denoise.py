@@ -57,7 +57,8 @@ def test_json_line_summary_and_log_agree():
         **dict.fromkeys(["input", "output", "log", "solver", "model"], "str"),
         **dict.fromkeys(["gap", "error_bound", "seconds", "lam", "strength"], "float"),
         **dict.fromkeys(["iterations", "order"], "int"),
-        **{"converged": "bool", "sigma": "NoneType", "warnings": "list"},
+        **dict.fromkeys(["sigma", "noise", "specks"], "NoneType"),
+        **{"converged": "bool", "mosaic": "bool", "warnings": "list"},
     }
     assert (line["input"], line["output"], line["log"]) == ("in.png", "out.png", "out.png.log.csv")
     assert (line["converged"], line["order"], line["lam"]) == (True, 2, 0.2)

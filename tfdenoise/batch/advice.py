@@ -1,18 +1,12 @@
-"""Warnings about options that do not suit a picture."""
+"""Warnings about what only the command has: `--volume`, `--reference` and its way to stop."""
 
-import math
 from collections.abc import Iterator
 
-from tfdenoise.imaging.arrays.metrics import value_range
+from tfdenoise.imaging.advice import range_hint
+from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import Stack
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.solvers.options import SolveOptions
-
-# Data is far from full scale beyond these shares of it. The lower one takes in 14 bits out of 16.
-# A picture with heavy noise on it stays under the upper one.
-LEAST_INTEGER_SHARE = 1 / 4
-LEAST_FLOAT_SHARE = 1 / 16
-MOST_SHARE = 8
 
 
 def advice(stack: Stack, settings: Settings, *, measured: bool) -> Iterator[str]:
@@ -21,9 +15,8 @@ def advice(stack: Stack, settings: Settings, *, measured: bool) -> Iterator[str]
     if settings.volume and depth == 1:
         how = f"its {times:,} frames are" if times > 1 else "it is"
         yield f"--volume finds no depth axis, so {how} denoised in 2-D"
-    depends_on_scale = "--lam is" if settings.lam else "PSNR and SSIM are" if measured else None
-    if depends_on_scale and not settings.data_range and (hint := _range_hint(stack)):
-        yield hint.format(depends_on_scale)
+    if measured and not settings.lam and not settings.data_range:
+        yield from range_hint(Pages(stack, settings), "PSNR and SSIM are")
 
 
 def gap_warning(gap: float, most_iterations: int, options: SolveOptions) -> str:
@@ -34,20 +27,4 @@ def gap_warning(gap: float, most_iterations: int, options: SolveOptions) -> str:
     return (
         f"not converged: the gap is {gap:.1e}, above --tol {options.tol:g}, so the output is the "
         f"best picture so far; {way_out}"
-    )
-
-
-def _range_hint(stack: Stack) -> str | None:
-    dtype = stack.pixels.dtype
-    if dtype.itemsize == 1 or not (extremes := value_range(stack)):
-        return None
-    low, high = extremes
-    span = max(high, 0) - min(low, 0)
-    least = LEAST_FLOAT_SHARE if dtype.kind == "f" else LEAST_INTEGER_SHARE
-    if not 0 < span < math.inf or least < span / stack.full_scale < MOST_SHARE:
-        return None
-    fitting = f"{float(f'{span:.3g}'):g}" if dtype.kind == "f" else 2 ** int(span).bit_length() - 1
-    return (
-        f"the values run from {low:g} to {high:g}, but {{}} relative to a full scale of "
-        f"{stack.full_scale:.10g}; set the real one with --range, such as --range {fitting}"
     )

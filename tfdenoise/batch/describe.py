@@ -22,6 +22,7 @@ def summary(done: Done, settings: Settings) -> str:
 
 def result_facts(done: Done) -> list[tuple[str, str]]:
     return [
+        *([("Noise", done.noise)] if done.noise else []),
         ("Converged", "yes" if done.converged else "no"),
         ("Duality gap", _gap(done)),
         ("Error bound", _level(done, done.error_bound)),
@@ -51,6 +52,10 @@ def _model(done: Done, settings: Settings) -> str:
     parts = ["automatic" if done.order is None else f"order {done.order}"]
     if settings.volume:
         parts.append("volume")
+    if settings.across_time:
+        parts.append("across time")
+    if done.mosaic:
+        parts.append("2×2 mosaic")
     if settings.operator != "graph":
         parts.append(f"{settings.operator} operator")
     if settings.norm != 1:
@@ -63,6 +68,12 @@ def _model(done: Done, settings: Settings) -> str:
         parts.append(f"sigma {done.sigma:.3g}{' (estimated)' if settings.sigma is None else ''}")
     if settings.strength != 1:
         parts.append(f"strength {settings.strength:g}")
+    if settings.chroma_strength is not None:
+        parts.append(f"chroma strength {settings.chroma_strength:g}")
+    if done.specks is not None:
+        parts.append(f"{counted(done.specks, 'speck')} replaced")
+    if settings.stripes:
+        parts.append(f"stripes along {settings.stripes} removed")
     return ", ".join(parts)
 
 

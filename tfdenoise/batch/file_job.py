@@ -104,6 +104,7 @@ class _Job:
 
         with self._timed():
             solutions, history = self._solve(watcher, workspace)
+        warnings += [warning for solution in solutions for warning in solution.warnings]
         results = [solution.beta for solution in solutions]
         main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
         gap = float(np.max([solution.gap for solution in solutions]))
@@ -124,6 +125,9 @@ class _Job:
             order=solutions[main].order,
             lam=_plain(solutions[main].lam),
             sigma=_plain(solutions[main].sigma),
+            noise=solutions[main].noise,
+            mosaic=solutions[main].mosaic,
+            specks=sum(each.specks or 0 for each in solutions) if self.settings.specks else None,
             strength=self.settings.strength,
             integer=stacks[main].pixels.dtype.kind != "f",
             warnings=tuple(dict.fromkeys(warnings)),

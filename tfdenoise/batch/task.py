@@ -74,6 +74,9 @@ class Done:
     order: int | None
     lam: float | None
     sigma: float | None
+    noise: str | None = None
+    mosaic: bool = False
+    specks: int | None = None
     strength: float
     integer: bool
     warnings: tuple[str, ...]

@@ -1,6 +1,5 @@
 """`tfdenoise [denoise]`: pictures in, pictures out."""
 
-import re
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import fields
@@ -20,7 +19,8 @@ from tfdenoise.cli.console import Failure, Misuse, abandon_stdout, say
 from tfdenoise.cli.options import SectionedCommand, Size, Spacing, section
 from tfdenoise.cli.progress import Progress
 from tfdenoise.cli.results import Teller
-from tfdenoise.imaging.settings import NORMS, OPERATORS, ORDERS, Settings
+from tfdenoise.imaging.settings import DEPTHS, NORMS, OPERATORS, ORDERS, STRIPES, Settings
+from tfdenoise.imaging.wording import with_flags
 from tfdenoise.io.codecs.interface import DEFAULT_QUALITY
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import FORMAT_NAMES
@@ -39,10 +39,6 @@ tfdenoise cells.tif out.tif --volume --spacing 2,0.5,0.5 --max-memory 2G
 cat noisy.png | tfdenoise - - > clean.png
 tfdenoise plot clean.png.log.csv convergence.png"""
 SPARSE = "the compiled kernels are not in use, so solving runs on the far slower sparse path"
-# The names in the messages of `Settings` that are flags here.
-SETTING_NAMES = re.compile(
-    r"\b(lam|order|sigma|strength|operator|norm|range|spacing|volume|solver|tol|max_iter)\b"
-)
 
 # Whether a file can be read is found out, and reported, one file at a time.
 PATH = click.Path(readable=False)
@@ -78,6 +74,17 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
        help="The noise level in the file's own units, in place of the estimate.")
 @model("--strength", type=float, default=1.0, metavar="X",
        help="Scale the smoothing that is chosen: 0.7 is gentler, 1.5 stronger.")
+@model("--chroma-strength", type=float, metavar="X",
+       help="The same for colour noise alone. With --strength 0, only that goes.")
+@model("--specks", is_flag=True, help="Replace hot and dead pixels, and salt and pepper.")
+@model("--stripes", type=click.Choice(STRIPES), help="Remove banding that runs along these.")
+@model("--across-time", is_flag=True, help="Let the frames of a series help each other.")
+@model("--mosaic", is_flag=True,
+       help="A grey picture is a sensor's 2x2 colour mosaic.  [default: noticed]")
+@model("--no-mosaic", is_flag=True, help="It is not.")
+@model("--nodata", type=float, metavar="V", help="Leave samples of this value alone, as padding.")
+@model("--depth", type=click.Choice(DEPTHS),
+       help="The output's bits. More keep what denoising gained.  [default: the input's]")
 @model("--volume", is_flag=True, help="Denoise a stack as one 3-D grid, not page by page.")
 @model("--spacing", type=Spacing(), metavar="Z,Y,X",
        help="The voxel size for --volume.  [default: the file's]")
@@ -162,11 +169,13 @@ def _current_folder() -> Path:
 
 
 def _settings(given: dict[str, Any]) -> Settings:
+    if given["mosaic"] and given["no_mosaic"]:
+        raise Misuse("give --mosaic or --no-mosaic, not both")
+    given = given | {"mosaic": given["mosaic"] or (False if given["no_mosaic"] else None)}
     try:
         return Settings(solve=SolveOptions(**_pick(SolveOptions, given)), **_pick(Settings, given))
     except ValueError as error:
-        flagged = SETTING_NAMES.sub(lambda name: f"--{name[0].replace('_', '-')}", str(error))
-        raise Misuse(flagged) from error
+        raise Misuse(with_flags(str(error))) from error
 
 
 def _plan(request: Request, json: bool) -> Plan:

@@ -17,7 +17,7 @@ NOT_CONVERGED = 3
 # The attributes of `Done` that are fields of the JSON line.
 OUTCOME = (
     *("converged", "gap", "error_bound", "iterations", "seconds", "solver"),
-    *("model", "order", "lam", "sigma", "strength"),
+    *("model", "order", "lam", "sigma", "strength", "noise", "mosaic", "specks"),
 )
 
 
@@ -58,6 +58,8 @@ class Teller:
                 if in_full:
                     output = "stdout" if task.output == STREAM else task.output
                     say(f"{name} -> {output}: {summary(result, self.settings)}")
+                if self.verbosity > 0 and result.noise:
+                    say(f"{name}: noise: {result.noise}")
         if self.json:
             self.progress.emit(json_line(result))
 

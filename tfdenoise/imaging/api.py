@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tfdenoise.imaging.arrays.stack import ImageSolution, Stack
 from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.wording import with_arguments
 from tfdenoise.models.results import shortfall
 from tfdenoise.problem.solution import Array, ConvergenceWarning
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SolveOptions
@@ -28,6 +29,13 @@ def denoise(
     data_range: float | None = None,
     sigma: float | None = None,
     strength: float = 1.0,
+    chroma_strength: float | None = None,
+    mosaic: bool | None = None,
+    specks: bool = False,
+    stripes: str | None = None,
+    across_time: bool = False,
+    nodata: float | None = None,
+    depth: int | str | None = None,
     spacing: tuple[float, float, float] | None = None,
     step: str = "bb",
     max_iter: int = DEFAULT_MAX_ITER,
@@ -80,6 +88,13 @@ def denoise_with_history(
     data_range: float | None = None,
     sigma: float | None = None,
     strength: float = 1.0,
+    chroma_strength: float | None = None,
+    mosaic: bool | None = None,
+    specks: bool = False,
+    stripes: str | None = None,
+    across_time: bool = False,
+    nodata: float | None = None,
+    depth: int | str | None = None,
     spacing: tuple[float, float, float] | None = None,
     step: str = "bb",
     max_iter: int = DEFAULT_MAX_ITER,
@@ -109,16 +124,20 @@ def _solve(
             f"with channel_axis={channel_axis}"
         )
     options = SolveOptions(solver=solver, step=step, tol=tol, max_iter=max_iter)
-    settings = Settings(volume=last.ndim == 4, solve=options, **choices)
+    frames = last.ndim == 4 and choices["across_time"]
+    settings = Settings(volume=last.ndim == 4 and not frames, solve=options, **choices)
     stack = Stack(
-        pixels=last[(np.newaxis,) * (5 - last.ndim)],
+        pixels=last[:, np.newaxis] if frames else last[(np.newaxis,) * (5 - last.ndim)],
         full_scale=2 ** (8 * array.itemsize) - 1 if array.dtype.kind in "ui" else 1.0,
         rgb=last.shape[-1] == 3,
     )
     solution = denoise_stack(stack, settings)
+    advice = tuple(map(with_arguments, solution.warnings))
+    for warning in advice:
+        warnings.warn(warning, stacklevel=3)
     if not solution.converged:
         if_stalled = "it has stopped falling, so raise tol or, for tiles, max_memory"
         warnings.warn(shortfall(solution, options, if_stalled), ConvergenceWarning, stacklevel=3)
     beta = solution.beta.reshape(last.shape)
     beta = beta[..., 0] if channel_axis is None else np.moveaxis(beta, -1, channel_axis)
-    return replace(solution, beta=beta)
+    return replace(solution, beta=beta, warnings=advice)

@@ -28,7 +28,8 @@ class Model(ABC):
     that it can be sent to the process that solves a tile.
 
     Attributes:
-        name, order, lam, sigma: As `ImageSolution` reports them.
+        name, order, lam, sigma, noise: As `ImageSolution` reports them.
+        warnings: What the user should know. They name options by their flags, as in "--sigma".
         smooths: If not, there is nothing to solve and the pixels come back unchanged.
         joint: Whether it must see all channels at once. If not, it is given one at a time.
         unit: How many pixel units one encoded unit is, at most.
@@ -44,6 +45,8 @@ class Model(ABC):
     order: int | None = None
     lam: float | None = None
     sigma: float | None = None
+    noise: str | None = None
+    warnings: tuple[str, ...] = ()
     smooths: bool
     joint: bool = False
     unit: float = 1.0

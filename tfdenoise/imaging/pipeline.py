@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tfdenoise.imaging.advice import advice
 from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels, Stack
 from tfdenoise.imaging.formulation import Model
@@ -78,6 +79,8 @@ def denoise_stack(
         order=model.order,
         lam=model.lam,
         sigma=model.sigma,
+        noise=model.noise,
+        warnings=(*advice(pages, settings), *model.warnings),
     )
 
 

@@ -1,6 +1,7 @@
 """Everything a user can choose about denoising a picture, checked once."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 
 from tfdenoise.problem.checks import check_choice, check_count, check_number
 from tfdenoise.solvers.options import SolveOptions
@@ -8,6 +9,8 @@ from tfdenoise.solvers.options import SolveOptions
 ORDERS = (0, 1, 2, 3)
 OPERATORS = ("graph", "axis")
 NORMS = (1, 2)
+STRIPES = ("rows", "columns")
+DEPTHS = (8, 16, "float")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,13 @@ class Settings:
     data_range: float | None = None
     sigma: float | None = None
     strength: float = 1.0
+    chroma_strength: float | None = None
+    mosaic: bool | None = None
+    specks: bool = False
+    stripes: str | None = None
+    nodata: float | None = None
+    depth: int | str | None = None
+    across_time: bool = False
     volume: bool = False
     spacing: tuple[float, float, float] | None = None
     threads: int | None = None
@@ -47,6 +57,17 @@ class Settings:
             check_number("lam", self.lam, zero=True)
         if self.sigma is not None:
             check_number("sigma", self.sigma, zero=True)
+        if self.chroma_strength is not None:
+            check_number("chroma_strength", self.chroma_strength, zero=True)
+        check_choice("mosaic", self.mosaic, (None, True, False))
+        check_choice("specks", self.specks, (True, False))
+        check_choice("across_time", self.across_time, (True, False))
+        if self.stripes is not None:
+            check_choice("stripes", self.stripes, STRIPES)
+        if self.depth is not None:
+            check_choice("depth", self.depth, DEPTHS)
+        if not isinstance(self.nodata, Real | None):
+            raise ValueError(f"nodata must be a number; got {self.nodata!r}")
         if self.data_range is not None:
             check_number("range", self.data_range)
         if self.threads is not None:
@@ -62,6 +83,13 @@ class Settings:
     def _check_combinations(self) -> None:
         if self.lam is not None and (self.sigma is not None or self.strength != 1):
             raise ValueError("sigma and strength steer the choice of lam; give them or lam")
+        if self.chroma_strength is not None and not self.automatic:
+            raise ValueError("chroma_strength steers the automatic mode; leave out order and lam")
+        if self.across_time and self.volume and not self.automatic:
+            raise ValueError(
+                "the paper's grid has three axes at most; with order or lam, "
+                "give across_time or volume, not both"
+            )
         if self.spacing is not None and not self.volume:
             raise ValueError("spacing applies to a volume only")
         if self.automatic and (self.operator != "graph" or self.norm != 1):

@@ -37,10 +37,10 @@ class Comparison(NamedTuple):
     reference_scale: float
 
 
-def value_range(stack: Stack) -> tuple[float, float] | None:
+def value_range(pages: Pages) -> tuple[float, float] | None:
     """The least and the greatest sample, or None if all are missing."""
     low, high = math.inf, -math.inf
-    for samples in _tiles(stack, overlap=0):
+    for samples in _tiles(pages, overlap=0):
         known = samples.pixels if samples.missing is None else samples.pixels[~samples.missing]
         if known.size:
             low, high = min(low, float(known.min())), max(high, float(known.max()))
@@ -52,7 +52,8 @@ def quality(comparisons: Sequence[Comparison]) -> Quality:
     squares = samples = similarity = windows = 0.0
     overlap = SSIM_WINDOW - 1
     for stack, scale, reference, reference_scale in comparisons:
-        for ours, theirs in zip(_tiles(stack, overlap), _tiles(reference, overlap), strict=True):
+        both = (_tiles(Pages(each, Settings()), overlap) for each in (stack, reference))
+        for ours, theirs in zip(*both, strict=True):
             known = _known(ours) & _known(theirs)
             for a, b, mask in zip(ours.pixels, theirs.pixels, known, strict=True):
                 a = np.where(mask, a, 0).astype(np.float64) / scale
@@ -83,9 +84,8 @@ def _known(samples: Samples) -> Array:
     return np.ones(samples.pixels.shape, bool) if samples.missing is None else ~samples.missing
 
 
-def _tiles(stack: Stack, overlap: int) -> Iterator[Samples]:
+def _tiles(pages: Pages, overlap: int) -> Iterator[Samples]:
     """Each tile reaches `overlap` pixels into the next ones, below it and to its right."""
-    pages = Pages(stack, Settings())
     spans = (
         [slice(start, min(start + TILE + overlap, size)) for start in range(0, size, TILE)]
         for size in pages.shape

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from tfdenoise.imaging.arrays.boxes import Box
-from tfdenoise.imaging.arrays.stack import Pixels, Stack
+from tfdenoise.imaging.arrays.stack import Pixels, Stack, Timeline
 from tfdenoise.imaging.formulation import Model, Region
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.problem.solution import Array
@@ -39,6 +39,7 @@ class Pages:
         channels: How many channels each has.
         full_scale: The intensity that λ counts as 1.
         scales: For a volume, the finer in-plane spacing divided by the spacing along each axis.
+        timeline: How many pages follow each other in time, and how far apart their numbers are.
     """
 
     def __init__(self, stack: Stack, settings: Settings) -> None:
@@ -53,6 +54,17 @@ class Pages:
         self.scales: tuple[float, ...] | None = None
         if self.volume and (spacing := settings.spacing or stack.spacing):
             self.scales = tuple(min(spacing[1:]) / size for size in spacing)
+        frames, stride = stack.timeline or (times, self._depth)
+        if self.volume:  # A stack's only unnamed axis is then its depth.
+            stride //= self._depth
+        self.timeline = Timeline(frames, stride) if stride else Timeline(1, 1)
+
+    def neighbours(self, page: int, reach: int) -> list[int]:
+        """The other pages within `reach` frames of this one, the nearest in time first."""
+        frames, stride = self.timeline
+        now = page // stride % frames
+        steps = (sign * step for step in range(1, reach + 1) for sign in (-1, 1))
+        return [page + step * stride for step in steps if 0 <= now + step < frames]
 
     def of(self, stack: Stack) -> "Pages":
         """The same pages, read from another copy of the stack."""
@@ -78,19 +90,20 @@ class Pages:
         causes = []
         if self.dtype.kind == "f":
             causes.append(~np.isfinite(pixels))
-        if (nodata := self._nodata()) is not None:
-            causes.append(pixels == nodata)
+        causes += [pixels == nodata for nodata in self._nodata()]
+        if self.stack.mask is not None:
+            causes.append(self._take(self.stack.mask, page, box, channels))
         if self.stack.alpha is not None:
             causes.append(self._take(self.stack.alpha, page, box, ALL) == 0)
         causes = [cause for cause in causes if cause.any()]
         missing = np.broadcast_to(reduce(np.logical_or, causes), pixels.shape) if causes else None
         return Samples(pixels, missing)
 
-    def _nodata(self) -> float | np.floating | None:
-        if self.stack.nodata is None or self.dtype.kind != "f":
-            return self.stack.nodata
-        with np.errstate(over="ignore"):  # Files state it in decimal, at any precision.
-            return self.dtype.type(self.stack.nodata)
+    def _nodata(self) -> list[float]:
+        """The file's own value, and the user's."""
+        values = [v for v in (self.stack.nodata, self._settings.nodata) if v is not None]
+        with np.errstate(over="ignore"):  # They are stated in decimal, at any precision.
+            return [self.dtype.type(v) for v in values] if self.dtype.kind == "f" else values
 
     def restore(self, values: Array, samples: Samples) -> Array:
         """Round and clip floats, which are overwritten, and put the missing samples back."""
@@ -104,7 +117,7 @@ class Pages:
                 high = np.nextafter(values.dtype.type(high), 0)
             np.rint(values, out=values)
         result = np.clip(values, low, high, out=values).astype(self.dtype, copy=False)
-        if (nodata := self._nodata()) is not None:
+        for nodata in self._nodata():
             # A pixel that lands on the nodata value would vanish: move it back by one step.
             landed = result == nodata
             now, before = result[landed], samples.pixels[landed]

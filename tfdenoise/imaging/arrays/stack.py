@@ -1,7 +1,7 @@
 """Pixels on their way into the denoiser, and what comes back."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,11 +25,18 @@ class Pixels(Protocol):
     def __setitem__(self, region: tuple[slice, ...], values: Array, /) -> None: ...
 
 
+class Timeline(NamedTuple):
+    """How many frames follow each other in time, and how many 2-D pages apart they lie."""
+
+    frames: int
+    stride: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stack:
     """Pages of one size and type.
 
-    A sample is missing where it is not finite, equals `nodata`, or has an `alpha` of 0.
+    A sample is missing where it is not finite, equals `nodata`, is masked, or has an `alpha` of 0.
     Missing samples influence no others and come back unchanged.
 
     Attributes:
@@ -37,16 +44,22 @@ class Stack:
         full_scale: The intensity that λ counts as 1: 2^bits − 1 for integers, 1 for floats.
         rgb: Whether the channels are red, green and blue.
         alpha: Like `pixels`, with one channel.
+        mask: Like `pixels`, and true where a sample is missing.
         nodata: The value that marks a missing sample.
         spacing: The voxel size (Z, Y, X), if it is known.
+        mosaic: Whether the file states that its grey samples are a 2×2 colour mosaic.
+        timeline: Where time runs, if not simply along the first axis.
     """
 
     pixels: Pixels
     full_scale: float
     rgb: bool = False
     alpha: Pixels | None = None
+    mask: Pixels | None = None
     nodata: float | None = None
     spacing: tuple[float, float, float] | None = None
+    mosaic: bool = False
+    timeline: Timeline | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +73,17 @@ class ImageSolution(Solution):
         order: The paper's k, or None for the automatic model.
         lam: λ, with intensities divided by full scale, or None for the automatic model.
         sigma: The noise level that chose the smoothing, in the picture's own units, if one did.
+        noise: The kind of noise in plain words, if it was measured.
+        mosaic: Whether the picture was denoised as a 2×2 colour mosaic.
+        specks: How many samples were replaced as specks, if that was asked for.
+        warnings: What was noticed about the picture, or about options that do not suit it.
     """
 
     model: str
     order: int | None
     lam: float | None
     sigma: float | None
+    noise: str | None = None
+    mosaic: bool = False
+    specks: int | None = None
+    warnings: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tfdenoise.imaging.arrays.boxes import Box, extent
-from tfdenoise.imaging.arrays.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels, Timeline
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.pixels.lazy import LazyPixels
 from tfdenoise.problem.solution import Array
@@ -70,6 +70,17 @@ class Layout:
     @property
     def stack_shape(self) -> tuple[int, ...]:
         return tuple(math.prod(self.shape[axis] for axis in group) for group in self._groups)
+
+    @property
+    def timeline(self) -> Timeline:
+        """Time is T, or else the first axis of unknown meaning."""
+        paged = [*self._groups[0], *self._groups[1]]
+        sizes = [self.shape[axis] for axis in paged]
+        for names in ("T", "QI"):
+            for place, axis in enumerate(paged):
+                if self.axes[axis] in names and sizes[place] > 1:
+                    return Timeline(sizes[place], math.prod(sizes[place + 1 :]))
+        return Timeline(1, 1)
 
     def resized(self, stack_shape: tuple[int, ...]) -> "Layout":
         """The same axes around pages of another size or number of channels."""
