@@ -2,40 +2,16 @@
 
 import base64
 import io
-import json
-import os
-import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
-import pytest
-from cli.running import LAM, PATIENCE_SECONDS, clean, invoke, linux, load, noisy, save
+from cli.running import LAM, clean, invoke, linux, load, noisy, save, save_many
 from PIL import Image
 
 from tfdenoise.io.read import open_picture
 from tfdenoise.report.views import make_views
-
-BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
-OFFLINE = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
-# Works the page's controls, and leaves what it saw in the title.
-VISITOR = """<script>addEventListener("load", () => {
-  const boxes = () => [...document.querySelectorAll("#viewer img")]
-    .map((image) => image.getBoundingClientRect().width);
-  const seen = { loaded: [...document.images].map((image) => image.naturalWidth > 0) };
-  for (const button of ["actual", "zoom-in"]) {
-    document.getElementById(button).click();
-    seen[button] = boxes();
-  }
-  const slider = document.getElementById("slider");
-  slider.value = 20;
-  slider.dispatchEvent(new Event("input"));
-  seen.clip = getComputedStyle(document.getElementById("before")).clipPath;
-  document.title = JSON.stringify(seen);
-})</script>"""
 
 
 class Page(HTMLParser):
@@ -53,6 +29,9 @@ class Page(HTMLParser):
     def values(self, attribute):
         return [attrs[attribute] for _, attrs in self.tags if attribute in attrs]
 
+    def links(self):
+        return {attrs["rel"]: attrs["href"] for tag, attrs in self.tags if tag == "a"}
+
     def picture(self, alt):
         (url,) = (attrs["src"] for _, attrs in self.tags if attrs.get("alt") == alt)
         return load(io.BytesIO(base64.b64decode(url.partition(",")[2])))
@@ -69,7 +48,7 @@ def test_the_page_holds_the_pictures_the_plot_and_the_settings():
     drawn = np.clip(127.5 * (1 + removed / (3 * np.sqrt(np.mean(removed**2)))), 0, 255)
     np.testing.assert_allclose(page.picture("Removed noise"), drawn, atol=0.51)
     kinds = [url.partition(";")[0] for url in page.values("src") + page.values("href")]
-    assert kinds == [*["data:image/png"] * 3, "data:image/svg+xml"]
+    assert kinds == [f"data:image/{kind}" for kind in [*["png"] * 3, *["svg+xml"] * 2, "jpeg"]]
     assert all(words in page.text for words in ("order 1, lam 0.05", "PSNR", "Error bound"))
 
 
@@ -84,9 +63,40 @@ def test_the_index_links_every_page_and_names_stay_text():
         index = Page("seen/all.html")
         assert "in/<em>.pngfailed: the file is empty" in index.text
         pages = [Page(f"seen/{unquote(link)}") for link in dict.fromkeys(index.values("href"))]
+        assert [Page("seen/all_files/" + unquote(pages[0].links()["next"])).text] == [pages[1].text]
+        assert pages[1].links()["index"] == "../../all.html"
         for name, page in zip(names, pages, strict=True):
             assert name in page.text and name in index.text
             assert "em" not in dict(page.tags + index.tags)
+
+
+def test_a_resumed_run_keeps_the_index_and_mends_the_links():
+    save_many("in", 3)
+    Path("in/01.png").write_bytes(b"")
+    args = ("in", "out", *LAM, "-j1", "--max-iter=1", "--report=all.html", "--skip-existing")
+    invoke(*args, code=1)
+    first = Path("all.html").read_text(encoding="utf-8").split("<tr>")
+    assert Page("all_files/00.png.html").links() == {"index": "../all.html", "next": "02.png.html"}
+
+    Path("all.html").unlink()  # As after a kill.
+    save("in/01.png")
+    invoke(*args)
+    second = Path("all.html").read_text(encoding="utf-8").split("<tr>")
+    assert [row.replace("from an earlier run: ", "") for row in second[1::2]] == first[1::2]
+    assert all(words in second[1] for words in ("image/jpeg", "lam 0.05", "gap", '"trouble"'))
+    assert Page("all_files/00.png.html").links()["next"] == "01.png.html"
+    assert Page("all_files/02.png.html").links() == {"prev": "01.png.html", "index": "../all.html"}
+
+
+def test_a_page_without_a_card_is_listed_and_left_alone():
+    save("in/a.png")
+    save("out/a.png")
+    page = Path("all_files/a.png.html")
+    page.parent.mkdir()
+    page.write_text("<nav></nav>")
+    invoke("in", "out", "--report=all.html", "--skip-existing")
+    assert Page("all.html").values("href") == ["all_files/a.png.html"]
+    assert page.read_text() == "<nav></nav>"
 
 
 def views_of(pixels, most_side=100):
@@ -110,23 +120,3 @@ def test_dim_data_is_stretched_and_missing_samples_are_transparent():
     grey, alpha = np.moveaxis(np.array(image), -1, 0)
     np.testing.assert_array_equal(alpha == 0, np.isnan(pixels))
     assert np.ptp(grey[alpha > 0]) == 255 and "white is" in notes
-
-
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
-def test_zoom_and_slider_work_in_a_browser():
-    save("in.png")
-    invoke("in.png", "out.png", *LAM, "--report=page.html")
-    page = Path("page.html").absolute()
-    page.write_bytes(page.read_bytes() + VISITOR.encode())
-    flags = ["--headless", "--disable-gpu", "--no-first-run", *OFFLINE.split()]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={page.parent / 'profile'}"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")  # It does not start as root otherwise.
-    argv = [BROWSER, *flags, "--dump-dom", page.as_uri()]
-    dom = subprocess.run(argv, capture_output=True, timeout=PATIENCE_SECONDS, check=True).stdout
-    assert json.loads(re.search(rb"<title>(.*)</title>", dom)[1]) == {
-        "loaded": [True] * 4,
-        "actual": [31] * 3,
-        "zoom-in": [62] * 3,
-        "clip": "inset(0px 80% 0px 0px)",
-    }

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tfdenoise.batch.advice import advice, gap_warning
-from tfdenoise.batch.describe import result_facts, setting_facts
+from tfdenoise.batch.describe import result_facts, setting_facts, summary
 from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
 from tfdenoise.imaging.arrays.metrics import Quality
@@ -137,8 +137,7 @@ class _Job:
 
         companions = {self.task.log: encode_log(history)} if self.task.log else {}
         if self.task.report:
-            companions[self.task.report], thumbnail = self._report(done, main, results, history)
-            done = replace(done, thumbnail=thumbnail)
+            companions[self.task.report] = self._report(done, main, results, history)
         with self._timed():
             self._write(results, companions)
         return replace(done, seconds=self.seconds)
@@ -215,23 +214,24 @@ class _Job:
 
     def _report(
         self, done: Done, index: int, results: Sequence[Pixels], history: Sequence[Record]
-    ) -> tuple[bytes, bytes]:
-        """The page for one of the stacks, and a thumbnail."""
-        from tfdenoise.report.convergence import plot_history
+    ) -> bytes:
+        """The page for one of the stacks."""
+        from tfdenoise.report.convergence import history_charts
         from tfdenoise.report.html_pages import report_page
         from tfdenoise.report.views import make_views
 
         settings = self.settings
         side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
         views = make_views(self.picture.series[index], results[index], settings.data_range, side)
-        page = report_page(
+        return report_page(
             self.task.input,
             views,
-            chart=plot_history(history, "svg", tol=settings.solve.tol),
+            summary=summary(done, settings),
+            converged=done.converged,
+            charts=history_charts(history, settings.solve.tol),
             tables={"Result": result_facts(done), "Settings": setting_facts(done, settings)},
             warnings=done.warnings,
         )
-        return page, views.thumbnail
 
     def _write(self, results: Sequence[Pixels], companions: dict[str, bytes]) -> None:
         """Write the picture, and the log and report that go with it.

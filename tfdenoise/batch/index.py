@@ -1,23 +1,24 @@
-"""The page that lists the reports of a batch."""
+"""The page that lists the reports of a batch, and the links between them."""
 
 import os
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from tfdenoise.batch.describe import summary
 from tfdenoise.batch.places import make_room, naming
-from tfdenoise.batch.task import Done, Failed, Result
-from tfdenoise.imaging.settings import Settings
+from tfdenoise.batch.task import Failed, Result, Skipped
 from tfdenoise.io.atomic import atomic_file
-from tfdenoise.report.html_pages import index_frame, index_row
+from tfdenoise.report.html_pages import Card, index_frame, index_row, read_card, with_links
 
 
-def indexing(
-    results: Iterator[Result], name: str, settings: Settings
-) -> Generator[Result, None, None]:
-    """Pass on `results`, and write a row for each as it passes, so that none is held."""
+def indexing(results: Iterator[Result], name: str) -> Generator[Result, None, None]:
+    """Pass on `results`, and write a row for each as it passes, so that none is held.
+
+    A row is read from the picture's page, which may be from an earlier run. A page gets its links
+    once the next one is there, so none leads to a file that failed.
+    """
     head, tail = index_frame()
+    previous = waiting = None
     with ExitStack() as draft:
         with naming(f"cannot write {name}"):
             make_room(name)
@@ -25,23 +26,47 @@ def indexing(
             file.write(head)
         for result in results:
             yield result
+            page, card = _page_of(result)
             with naming(f"cannot write {name}"):
-                file.write(_row(result, os.path.dirname(name) or ".", settings))
+                file.write(_row(result, _relative(page, name), card))
+            if card:
+                if waiting:
+                    _link(waiting, previous, name, page)
+                previous, waiting = waiting, page
+        if waiting:
+            _link(waiting, previous, name, None)
         with naming(f"cannot write {name}"):
             file.write(tail)
             draft.close()
 
 
-def _row(result: Result, folder: str, settings: Settings) -> bytes:
-    task = result.task
+def _page_of(result: Result) -> tuple[str | None, Card | None]:
+    """A page from release 0.1.0 has no card."""
+    page = result.task.report
+    if page and not isinstance(result, Failed) and os.path.isfile(page):
+        with suppress(OSError), open(page, "rb") as file:
+            return page, read_card(file)
+    return None, None
+
+
+def _row(result: Result, link: str | None, card: Card | None) -> bytes:
     if isinstance(result, Failed):
-        return index_row(task.input, f"failed: {result.cause}", troubled=True)
-    # A file that is skipped may have its page from an earlier run.
-    page = task.report if task.report and os.path.exists(task.report) else None
-    link = page and os.path.relpath(page, folder)
-    if not isinstance(result, Done):
-        return index_row(task.input, f"skipped: {result.reason}", link=link)
-    text = "; ".join([summary(result, settings), *result.warnings])
-    return index_row(
-        task.input, text, link=link, thumbnail=result.thumbnail, troubled=not result.converged
-    )
+        card = Card(f"failed: {result.cause}", troubled=True)
+    elif isinstance(result, Skipped) and card:
+        card = card._replace(text=f"from an earlier run: {card.text}")
+    elif isinstance(result, Skipped):
+        card = Card(f"skipped: {result.reason}")
+    return index_row(result.task.input, card or Card("its page cannot be read", True), link)
+
+
+def _link(page: str, previous: str | None, index: str, following: str | None) -> None:
+    with naming(f"cannot write {page}"):
+        old = Path(page).read_bytes()
+        new = with_links(old, *(_relative(name, page) for name in (previous, index, following)))
+        if new != old:
+            with atomic_file(Path(page)) as file:
+                file.write(new)
+
+
+def _relative(target: str | None, page: str) -> str | None:
+    return target and os.path.relpath(target, os.path.dirname(page) or ".")

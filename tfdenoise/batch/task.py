@@ -60,7 +60,6 @@ class Done:
         seconds: Of reading, solving and writing, but not of measuring or making a report.
         integer: Whether `error_bound` and `sigma` are in grey levels, and not in a float's units.
         before, after: The input and the result, measured against the reference.
-        thumbnail: A small JPEG of the result, for the index of reports.
     """
 
     task: Task
@@ -82,7 +81,6 @@ class Done:
     warnings: tuple[str, ...]
     before: Quality | None = None
     after: Quality | None = None
-    thumbnail: bytes | None = None
 
 
 @dataclass(frozen=True)

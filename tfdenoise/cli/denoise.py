@@ -221,7 +221,7 @@ def _run(plan: Plan, options: TaskOptions, given: dict[str, Any]) -> Teller:
             if plan.index:
                 from tfdenoise.batch.index import indexing
 
-                results = cleanup.enter_context(closing(indexing(results, plan.index, settings)))
+                results = cleanup.enter_context(closing(indexing(results, plan.index)))
             for result in results:
                 teller.tell(result)
     except (ClusterError, FileError) as error:

@@ -23,7 +23,7 @@ from tfdenoise.paper.schedule import (
     TARGET,
     TOL,
 )
-from tfdenoise.report.convergence import COLOURS, INK, STYLE
+from tfdenoise.report.charts import COLOURS, INK, STYLE
 
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS
 # The wide lines are those that another may lie on.
