@@ -62,7 +62,7 @@ def test_units_do_not_matter(scale, order):
 @pytest.mark.parametrize("offset", [1e3, 1e7])
 def test_an_offset_does_not_matter(offset):
     y = scene((21, 25))
-    moved = denoise(y + offset, order=2, lam=0.1, tol=1e-5)
+    moved = denoise(y + offset, order=2, lam=0.1, data_range=1, tol=1e-5)
     assert rms(moved - offset, denoise(y, order=2, lam=0.1, tol=1e-5)) < 5e-4
 
 
@@ -77,7 +77,9 @@ def test_a_tiny_lam_changes_nothing(lam, order):
 @pytest.mark.parametrize("order", [0, 3])
 def test_rounding_never_excuses_an_enormous_lam(lam, order):
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        solution = denoise_with_history(levels(), order=order, lam=255 * lam, max_iter=300)
+        solution = denoise_with_history(
+            levels(), order=order, lam=lam, data_range=255, max_iter=300
+        )
     last = solution.history[-1]
     assert solution.converged == (last.objective - last.dual_objective <= 1e-3 * last.objective)
     assert rms(solution.beta, levels().mean()) <= solution.error_bound
@@ -103,7 +105,8 @@ def test_lam_0_returns_a_copy_bit_for_bit():
 @pytest.mark.parametrize("value", [np.uint8(0), np.uint16(999), np.float32(0.1), np.float64(-0.7)])
 def test_a_constant_picture_comes_back(order, operator, shape, value):
     y = np.full(shape, value)
-    np.testing.assert_array_equal(denoise(y, order=order, lam=0.2, operator=operator), y)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of the range.
+        np.testing.assert_array_equal(denoise(y, order=order, lam=0.2, operator=operator), y)
 
 
 @given(step=st.sampled_from([1, 2, -1, -3]), transpose=st.booleans(), order=st.integers(0, 3))

@@ -147,14 +147,13 @@ def make_series(
         samples = derived(_black_and_white, samples)
     if full_scale is None:
         full_scale = 1.0 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.dtype.itemsize) - 1
-    layout = layout or Layout.plain(samples.shape)
     stack = Stack(
         pixels=channels(samples, slice(-1)) if has_alpha else samples,
         alpha=channels(samples, slice(-1, None)) if has_alpha else None,
         full_scale=full_scale,
         rgb=colour is Colour.RGB,
-        timeline=layout.timeline,
     )
+    layout = layout or Layout.plain(samples.shape)
     return Series(stack=stack, colour=colour, layout=layout, metadata=metadata)
 
 

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.auto.sample import sample_crops
+from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.auto.survey import Survey, standardised
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.problem.patches import SIDE

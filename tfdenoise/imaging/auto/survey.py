@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.auto.blocks import cut_blocks
 from tfdenoise.imaging.auto.clipping import clipping_limits, share_to_unclip
 from tfdenoise.imaging.auto.mixing import OPPONENT, is_worth_mixing, mixed, principal_mix
@@ -17,7 +18,6 @@ from tfdenoise.imaging.auto.noise import (
     measure_noise,
     measure_noise_along_lines,
 )
-from tfdenoise.imaging.auto.sample import sample_crops
 from tfdenoise.problem.patches import SIDE
 from tfdenoise.problem.solution import Array
 
