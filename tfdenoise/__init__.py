@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from tfdenoise.imaging.arrays.stack import ImageSolution
     from tfdenoise.models.clustering import ClusterSolution, convex_cluster, convex_cluster_path
     from tfdenoise.models.framework import GdgaSolution, dual_residual, gdga
+    from tfdenoise.models.graph_trend import GraphSolution, graph_trend_filter
     from tfdenoise.models.losses import huber_ridge, least_squares, weighted_squares
-    from tfdenoise.models.trend import graph_trend_filter, trend_filter
+    from tfdenoise.models.trend import TrendSolution, trend_filter, trend_filter_path
     from tfdenoise.problem.loss import Loss
     from tfdenoise.problem.solution import ConvergenceWarning, Record, Solution
 
@@ -23,20 +24,23 @@ _HOMES = {
     "ClusterSolution": "models.clustering",
     "ConvergenceWarning": "problem.solution",
     "GdgaSolution": "models.framework",
+    "GraphSolution": "models.graph_trend",
     "ImageSolution": "imaging.arrays.stack",
     "Loss": "problem.loss",
     "Record": "problem.solution",
     "Solution": "problem.solution",
+    "TrendSolution": "models.trend",
     "convex_cluster": "models.clustering",
     "convex_cluster_path": "models.clustering",
     "denoise": "imaging.api",
     "denoise_with_history": "imaging.api",
     "dual_residual": "models.framework",
     "gdga": "models.framework",
-    "graph_trend_filter": "models.trend",
+    "graph_trend_filter": "models.graph_trend",
     "huber_ridge": "models.losses",
     "least_squares": "models.losses",
     "trend_filter": "models.trend",
+    "trend_filter_path": "models.trend",
     "weighted_squares": "models.losses",
 }
 
@@ -44,10 +48,12 @@ __all__ = [
     "ClusterSolution",
     "ConvergenceWarning",
     "GdgaSolution",
+    "GraphSolution",
     "ImageSolution",
     "Loss",
     "Record",
     "Solution",
+    "TrendSolution",
     "convex_cluster",
     "convex_cluster_path",
     "denoise",
@@ -58,6 +64,7 @@ __all__ = [
     "huber_ridge",
     "least_squares",
     "trend_filter",
+    "trend_filter_path",
     "weighted_squares",
 ]
 

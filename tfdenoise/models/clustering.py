@@ -1,27 +1,32 @@
 """Convex clustering, at one λ or along a path."""
 
+import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from tfdenoise.models.graph import read_graph
-from tfdenoise.models.inputs import check_p, finite_array
+from tfdenoise.models.graph import Graph, read_graph
+from tfdenoise.models.inputs import check_p, finite_array, lam_list
+from tfdenoise.models.neighbours import bridged, nearest_neighbours
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.problem.checks import check_count, check_number
 from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.problem.sparse_problem import SparseProblem
 from tfdenoise.problem.systems.factor import FactorisedOperator
-from tfdenoise.solvers.driver import Bracket, Outcome, drive
-from tfdenoise.solvers.handover import handover, patience_on
-from tfdenoise.solvers.iterate import cold_start
+from tfdenoise.solvers.driver import Bracket, Outcome
+from tfdenoise.solvers.handover import patience_on, solve_sparse
+from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, SolveOptions
+
+# The ratios of one λ to the last: on a default path, and in the search for a number of clusters.
+PATH_STEP, SEARCH_STEP = 1.4, 3.0
+# Fusions at λs that differ by less than this share are taken to be simultaneous.
+FINEST_STEP = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +50,8 @@ class ClusterSolution(Solution):
 def convex_cluster(
     points: ArrayLike,
     *,
-    lam: float,
+    lam: float | None = None,
+    n_clusters: int | None = None,
     edges: Any = None,
     weights: ArrayLike | None = None,
     p: float = 2,
@@ -62,6 +68,8 @@ def convex_cluster(
     Args:
         points: An array with the shape (points, coordinates).
         lam: λ, in the units of the points. A larger one gives fewer clusters.
+        n_clusters: In place of `lam`: search for a λ that gives so many. If clusters merge at once
+            and skip that number, the nearest comes back with a warning.
         edges: The pairs (i, j), as for `graph_trend_filter`. The default links each point to its
             nearest `neighbours`, with the weights exp(−distance² / 2·bandwidth²).
         weights: One for each of the given `edges`. The default is 1.
@@ -74,9 +82,26 @@ def convex_cluster(
     Raises:
         ValueError: If an argument is not valid.
     """
-    check_number("lam", lam, zero=True)
+    if (lam is None) == (n_clusters is None):
+        raise ValueError("give either lam or n_clusters")
     options = SolveOptions(tol=tol, max_iter=max_iter)
-    (solution,) = _path(points, [lam], edges, weights, p, neighbours, bandwidth, options)
+    x = finite_array("points", points, ("points", "coordinates"))
+    graph = _graph(x, edges, weights, neighbours, bandwidth)
+    if n_clusters is None:
+        check_number("lam", lam, zero=True)
+        solution = _Fuser(x, graph, p, options).at(float(lam or 0))
+    else:
+        check_count("n_clusters", n_clusters, least=1)
+        if n_clusters > len(x):
+            raise ValueError(f"n_clusters is {n_clusters}, and there are only {len(x)} points")
+        if edges is None:
+            graph = bridged(graph, x, n_clusters)
+        solution = _Fuser(x, graph, p, options).with_count(n_clusters)
+        if _count(solution) != n_clusters:
+            message = (
+                f"no lam gives {n_clusters} clusters; the nearest number is {_count(solution)}"
+            )
+            warnings.warn(message, stacklevel=2)
     warn_unless_converged(solution, options)
     return solution
 
@@ -84,7 +109,7 @@ def convex_cluster(
 def convex_cluster_path(
     points: ArrayLike,
     *,
-    lams: ArrayLike,
+    lams: ArrayLike | None = None,
     edges: Any = None,
     weights: ArrayLike | None = None,
     p: float = 2,
@@ -93,56 +118,110 @@ def convex_cluster_path(
     tol: float = MODEL_TOL,
     max_iter: int = DEFAULT_MAX_ITER,
 ) -> list[ClusterSolution]:
-    """`convex_cluster` at each of `lams` in turn, each solve starting from the one before."""
-    values = finite_array("lams", lams, ("values",)).tolist()
-    check_number("each of lams", min(values), zero=True)
+    """`convex_cluster` at each of `lams` in turn, each solve starting from the one before.
+
+    By default λ rises from where no points have fused, until all have that edges join.
+    """
     options = SolveOptions(tol=tol, max_iter=max_iter)
-    path = list(_path(points, values, edges, weights, p, neighbours, bandwidth, options))
+    x = finite_array("points", points, ("points", "coordinates"))
+    fuser = _Fuser(x, _graph(x, edges, weights, neighbours, bandwidth), p, options)
+    path = list(fuser.rising(PATH_STEP) if lams is None else map(fuser.at, lam_list(lams)))
     warn_unless_converged(max(path, key=lambda solution: solution.gap), options)
     return path
 
 
-def _path(
-    points: ArrayLike,
-    lams: list[float],
-    edges: Any,
-    weights: ArrayLike | None,
-    p: float,
-    neighbours: int,
-    bandwidth: float | None,
-    options: SolveOptions,
-) -> Iterator[ClusterSolution]:
-    check_p(p)
-    x = finite_array("points", points, ("points", "coordinates"))
+def _graph(
+    x: Array, edges: Any, weights: ArrayLike | None, neighbours: int, bandwidth: float | None
+) -> Graph:
     if edges is None:
         if weights is not None:
             raise ValueError("weights belong to edges; give edges too")
-        edges, weights = _nearest_neighbours(x, neighbours, bandwidth)
-    graph = read_graph(len(x), edges, weights)
-    operator = FactorisedOperator(graph.incidence(), x.shape[1])
-    y = x.T.copy()
-    # No edge can be pulled on by more than all the points, so a radius above this binds nothing.
-    # Solving with it keeps a huge λ out of the solver's arithmetic.
-    enough = 2 * float(np.abs(x - x.mean(axis=0)).sum())
-    start = None
-    for lam in lams:
-        radii = lam * graph.weights[np.newaxis]
+        edges, weights = nearest_neighbours(x, neighbours, bandwidth)
+    return read_graph(len(x), edges, weights)
+
+
+def _count(solution: ClusterSolution) -> int:
+    return int(solution.labels.max()) + 1
+
+
+class _Fuser:
+    """Solves at one λ after another, each time from the last solution."""
+
+    def __init__(self, x: Array, graph: Graph, p: float, options: SolveOptions) -> None:
+        check_p(p)
+        self._x, self._graph, self._p, self._options = x, graph, p, options
+        self._operator = FactorisedOperator(graph.incidence(), x.shape[1])
+        self._last: Iterate | None = None
+
+    def at(self, lam: float) -> ClusterSolution:
+        x, graph, operator, p, options = (
+            self._x,
+            self._graph,
+            self._operator,
+            self._p,
+            self._options,
+        )
+        y, radii = x.T.copy(), lam * graph.weights[np.newaxis]
+        # No edge can be pulled on by more than all the points, so a radius above this binds
+        # nothing. Solving with it keeps a huge λ out of the solver's arithmetic.
+        enough = 2 * float(np.abs(x - x.mean(axis=0)).sum())
         capped = SparseProblem(y, operator, Penalty(1.0, p, np.minimum(radii, enough)))
-        method = partial(handover, capped, patience_on(capped, graph.adjacency(), 1), options)
-        outcome = drive(capped, method, start if start and lam else cold_start(capped), options)
-        start = outcome.last.copy(np.float64)
+        patience = patience_on(capped, graph.adjacency(), 1)
+        outcome = solve_sparse(capped, patience, options, self._last if lam else None)
+        self._last = outcome.last.copy(np.float64)
         fused = np.abs(operator.apply(outcome.beta)).max(axis=0) <= outcome.error_bound
-        labels = connected_components(graph.adjacency(fused), directed=False)[1].astype(np.intp)
+        labels = graph.components(fused)
         outcome = _merge(
             SparseProblem(y, operator, Penalty(1.0, p, radii)), outcome, labels, options
         )
-        yield ClusterSolution(
+        return ClusterSolution(
             **public_fields(outcome, beta=outcome.beta.T.copy()),
-            lam=float(lam),
+            lam=lam,
             labels=labels,
             edges=graph.edges,
             weights=graph.weights,
         )
+
+    def rising(self, step: float) -> Iterator[ClusterSolution]:
+        """From no fusion to the last, by the factor `step` or to where the next one could be."""
+        first, second = self._x[self._graph.edges.T]
+        copies = self._graph.components(np.abs(first - second).max(axis=1) == 0)
+        lam = (self._until_fusion(self._x, copies) or 0.0) / step
+        while True:
+            yield (solution := self.at(lam))
+            if (wait := self._until_fusion(solution.beta, solution.labels)) is None:
+                return
+            lam = max(lam * step, lam + wait)
+            if not 0 < lam < math.inf:
+                return
+
+    def _until_fusion(self, centres: Array, labels: Array) -> float | None:
+        """How much λ must rise at least. A centre moves by no more than its edges' pull."""
+        apart = np.diff(labels[self._graph.edges])[:, 0] != 0
+        if not apart.any():
+            return None
+        edges, weights = self._graph.edges[apart], self._graph.weights[apart]
+        sizes = np.bincount(labels)
+        speeds = np.bincount(labels[edges].ravel(), weights.repeat(2), len(sizes)) / sizes
+        distances = np.abs(np.diff(centres[edges], axis=1)).max(axis=(1, 2))
+        with np.errstate(over="ignore", divide="ignore"):
+            return float((distances / speeds[labels[edges]].sum(axis=1)).min())
+
+    def with_count(self, wanted: int) -> ClusterSolution:
+        """Raise λ until there are too few clusters, and then bisect."""
+        if (parts := self._graph.components().max() + 1) > wanted:
+            raise ValueError(
+                f"the edges leave {parts} groups of points apart; n_clusters cannot be {wanted}"
+            )
+        more = None
+        for fewer in self.rising(SEARCH_STEP):
+            if _count(fewer) <= wanted:
+                break
+            more = fewer
+        while more and _count(fewer) < wanted and fewer.lam > more.lam * (1 + FINEST_STEP):
+            middle = self.at(math.sqrt(more.lam) * math.sqrt(fewer.lam))
+            more, fewer = (middle, fewer) if _count(middle) > wanted else (more, middle)
+        return min(more or fewer, fewer, key=lambda solution: abs(_count(solution) - wanted))
 
 
 def _merge(
@@ -166,19 +245,3 @@ def _merge(
         error_bound=bracket.error_bound(beta.size),
         history=(*outcome.history[:-1], last),
     )
-
-
-def _nearest_neighbours(x: Array, neighbours: int, bandwidth: float | None) -> tuple[Array, Array]:
-    """Copies would be one another's only neighbours, so the search is among distinct points."""
-    check_count("neighbours", neighbours, least=1)
-    if bandwidth is None:
-        bandwidth = float(np.sqrt(x.var(axis=0).sum())) or 1.0
-    check_number("bandwidth", bandwidth)
-    distinct, firsts, places = np.unique(x, axis=0, return_index=True, return_inverse=True)
-    ranks = np.arange(min(neighbours + 1, len(distinct))) + 1  # The nearest is the point itself.
-    others = firsts[KDTree(distinct).query(distinct, ranks)[1]][places.ravel()]
-    own = np.arange(len(x))[:, np.newaxis]
-    codes = np.unique(np.minimum(own, others) * len(x) + np.maximum(own, others))
-    first, second = np.divmod(codes, len(x))
-    squares = (((x[first] - x[second]) / bandwidth) ** 2).sum(axis=1)
-    return np.column_stack([first, second]), np.exp(-squares / 2)

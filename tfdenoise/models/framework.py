@@ -13,7 +13,7 @@ from tfdenoise.models.inputs import (
     check_p,
     finite_array,
     finite_matrix,
-    penalty_weights,
+    read_weights,
     whole_numbers,
 )
 from tfdenoise.models.losses import weighted_squares
@@ -192,7 +192,7 @@ def _problem(
     if start.size != columns:
         raise ValueError(f"operator has {columns} columns, and β has {start.size} entries")
     sizes = _group_sizes(groups, rows, p)
-    penalty = GroupPenalty(float(lam), p, sizes, penalty_weights(weights, len(sizes), "group"))
+    penalty = GroupPenalty(float(lam), p, sizes, read_weights(weights, len(sizes), "group"))
     return GeneralProblem(loss, D, penalty, start)
 
 

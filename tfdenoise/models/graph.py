@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from tfdenoise.models.inputs import finite_matrix, penalty_weights, whole_numbers
+from tfdenoise.models.inputs import finite_matrix, read_weights, whole_numbers
 from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.solution import Array
 
@@ -25,10 +26,14 @@ class Graph(NamedTuple):
         return sparse.csr_array(entries, shape=(count, self.nodes))
 
     def adjacency(self, chosen: Array | slice = slice(None)) -> Sparse:
-        """The symmetric pattern of the `chosen` edges."""
+        """The symmetric matrix of the `chosen` edges' weights."""
         first, second = self.edges[chosen].T
-        half = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(self.nodes,) * 2)
+        half = sparse.csr_array((self.weights[chosen], (first, second)), shape=(self.nodes,) * 2)
         return half + half.T
+
+    def components(self, chosen: Array | slice = slice(None)) -> Array:
+        """For each node, the number of the part that the `chosen` edges join it to."""
+        return connected_components(self.adjacency(chosen), directed=False)[1].astype(np.intp)
 
 
 def read_graph(nodes: int, edges: Any, weights: ArrayLike | None) -> Graph:
@@ -49,7 +54,7 @@ def read_graph(nodes: int, edges: Any, weights: ArrayLike | None) -> Graph:
             f"edges[{wrong[0]}] is {pairs[wrong[0]].tolist()}, out of range: "
             f"the nodes are 0 to {nodes - 1}"
         )
-    checked = penalty_weights(weights, len(pairs), "edge")
+    checked = read_weights(weights, len(pairs), "edge")
     kept = (pairs[:, 0] != pairs[:, 1]) & (checked > 0)
     return Graph(nodes, pairs[kept], checked[kept])
 

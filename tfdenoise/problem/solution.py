@@ -1,11 +1,12 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+LINE_LENGTH = 80
 
 
 class ConvergenceWarning(UserWarning):
@@ -50,3 +51,25 @@ class Solution:
     iterations: int
     seconds: float
     history: tuple[Record, ...]
+
+    def __init_subclass__(cls) -> None:
+        # `dataclass` writes a `__repr__` for each class that has none of its own.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        """A few lines, with the arrays and the history by their sizes."""
+        lines = [f"{type(self).__name__}("]
+        for name in (field.name for field in fields(self) if field.repr):
+            entry = f"{name}={_brief(getattr(self, name))},"
+            if len(lines) == 1 or len(lines[-1]) + len(entry) >= LINE_LENGTH:
+                lines.append("   ")
+            lines[-1] += f" {entry}"
+        return "\n".join([*lines, ")"])
+
+
+def _brief(value: Any) -> str:
+    if getattr(value, "shape", ()):
+        return f"<{'×'.join(map(str, value.shape))} {value.dtype}>"
+    if isinstance(value, tuple) and value and isinstance(value[0], Record):
+        return f"<{len(value)} record{'s' * (len(value) > 1)}>"
+    return f"{value:.4g}" if isinstance(value, float) else repr(value)

@@ -1,5 +1,6 @@
 """Squared-loss problems on a product of sparse matrices, up to the limits of float64."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from tfdenoise.problem.operators.linear import SparseOperator
 from tfdenoise.problem.problem import Certificate, Problem, dot
 from tfdenoise.problem.solution import Array
+from tfdenoise.problem.systems.saddle import Saddle, Solve
 
 
 class SparseProblem(Problem):
@@ -23,12 +25,42 @@ class SparseProblem(Problem):
         """A point near β whose Dβ, evaluated in float64, is nearer to the exact `differences`."""
         return beta
 
-    def certify_finely(self, beta: Array, dual: Array, remainder: Array) -> Certificate:
-        """The gap at the dual point `dual` + `remainder`, whose second part is below an ulp."""
+    @cached_property
+    def _saddle(self) -> Saddle:
+        return Saddle(self.operator)
+
+    def factorise(self, W: Array) -> Solve:
+        return self._saddle.factorise(W)
+
+    def magnitude(self, beta: Array) -> float:
+        return dot(self.y - beta, self.y - beta)
+
+    @property
+    def radius(self) -> Array:
+        return np.broadcast_to(self.penalty.radius, self.operator.dual_shape)[0]
+
+    def first_point(self) -> tuple[Array, Array]:
+        differences = self.operator.apply(self.y)
+        parts = np.maximum([differences[0], -differences[0]], 0) + np.abs(differences).mean()
+        return self.y.copy(), parts
+
+    def unexplained(self, beta: Array, dual: Array, remainder: Array) -> Array:
+        return self.y - beta - self.operator.adjoint(dual) - self.operator.adjoint(remainder)
+
+    def best_near(
+        self, beta: Array, differences: Array, dual: Array, remainder: Array
+    ) -> tuple[Certificate, Array]:
         inside = np.abs(dual) < self.penalty.radius
         dual, remainder = self.penalty.project(dual), remainder * inside
-        unexplained = self.y - beta - self.operator.adjoint(dual) - self.operator.adjoint(remainder)
-        return self.certify(beta, dual)._replace(mismatch=dot(unexplained, unexplained) / 2)
+        certificate, best = min(
+            (
+                (self.certify(point, dual), point)
+                for point in (beta, self.polished(beta, differences))
+            ),
+            key=lambda pair: pair[0].objective,
+        )
+        unexplained = self.unexplained(best, dual, remainder)
+        return certificate._replace(mismatch=dot(unexplained, unexplained) / 2), best
 
 
 class SeriesProblem(SparseProblem):

@@ -48,6 +48,12 @@ class Iterate:
     def copy(self, dtype: type[np.floating] | np.dtype[np.floating]) -> "Iterate":
         return Iterate(self.beta.astype(dtype), self.dual.astype(dtype), self.solver, self.step)
 
+    def for_lam(self, own: float, other: float) -> "Iterate | None":
+        """A start for the same problem at another λ. Nothing carries over from or to 0."""
+        if not (own and other):
+            return None
+        return Iterate(self.beta.copy(), self.dual / own * other, self.solver, self.step)
+
 
 # A method iterates from a starting point, whose arrays it may overwrite, until an iterate is final.
 Method = Callable[[Iterate], Iterator[Iterate]]

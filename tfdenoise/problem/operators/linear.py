@@ -20,6 +20,12 @@ def norm_squared_bound(matrix: Sparse) -> float:
     return float((magnitude.T @ (magnitude @ np.ones(magnitude.shape[1]))).max(initial=0))
 
 
+def first_differences(size: int) -> Sparse:
+    from scipy import sparse
+
+    return sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+
+
 class Operator(ABC):
     """D, from arrays of `shape` to arrays of `dual_shape`.
 

@@ -1,15 +1,15 @@
 """The interior-point method's Newton system: Δβ + DᵀΔu = a and DΔβ − WΔu = b, with W diagonal."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgbtrf, dgbtrs
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from tfdenoise.problem.operators.linear import Operator, Sparse
 from tfdenoise.problem.solution import Array
+from tfdenoise.problem.systems.band import Band
 from tfdenoise.problem.systems.factor import WORST_CONDITION, factorise
 
 # From a and b to Δβ and Δu.
@@ -23,11 +23,9 @@ SCALE = 1e-8
 MOST_DAMPING = 0.1
 
 
-def narrow_band(symmetric: Sparse) -> tuple[Array, Sparse, int]:
-    """An order that keeps the entries near the diagonal, the matrix in it, and the band's width."""
-    order = reverse_cuthill_mckee(symmetric, symmetric_mode=True)
-    band = symmetric[order][:, order].tocoo()
-    return order, band, int(abs(band.row - band.col).max(initial=0))
+def off_diagonal(D: Sparse) -> Sparse:
+    """The system's matrix without its diagonal."""
+    return sparse.block_array([[None, D.T], [D, None]], format="csr")
 
 
 class Saddle:
@@ -41,16 +39,16 @@ class Saddle:
     def __init__(self, operator: Operator) -> None:
         self._D = D = operator.matrix
         self._damping = operator.norm_squared / WORST_CONDITION
-        self._off_diagonal = sparse.block_array([[None, D.T], [D, None]], format="csr")
-        self._order, self._band, self._width = narrow_band(self._off_diagonal)
-        self._whole = self._width <= WIDEST_BAND
+        self._off_diagonal = off_diagonal(D)
+        self._band = Band(self._off_diagonal)
+        self._whole = self._band.width <= WIDEST_BAND
 
     def factorise(self, W: Array) -> Solve:
         if not self._whole:
             return self._reduced(W)
         unknowns = self._D.shape[1]
         diagonal = np.concatenate([np.full(unknowns, SCALE), -W / SCALE])
-        if self._width <= WIDEST_BAND:
+        if self._band.width <= WIDEST_BAND:
             solve_whole = self._banded(diagonal)
         else:
             solve_whole = splu((self._off_diagonal + sparse.diags_array(diagonal)).tocsc()).solve
@@ -61,18 +59,9 @@ class Saddle:
 
         return solve
 
-    def _banded(self, diagonal: Array) -> Callable[[Array], Array]:
-        width, entries, order = self._width, self._band, self._order
-        band = np.zeros((3 * width + 1, len(order)), order="F")
-        band[2 * width + entries.row - entries.col, entries.col] = entries.data
-        band[2 * width] = diagonal[order]
-        factors, pivots, _ = dgbtrf(band, width, width, overwrite_ab=True)
-
-        def solve(rhs: Array) -> Array:
-            rhs[order] = dgbtrs(factors, width, width, rhs[order], pivots)[0]
-            return rhs
-
-        return solve
+    @cached_property
+    def _banded(self) -> Callable[[Array], Callable[[Array], Array]]:
+        return self._band.factoriser(np.ones(sum(self._D.shape)))
 
     def _reduced(self, W: Array) -> Solve:
         """Eliminate Δu. The damping keeps the identity from being lost in rounding."""
