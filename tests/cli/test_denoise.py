@@ -202,9 +202,10 @@ def test_max_pixels():
 )
 def test_data_far_from_full_scale_is_told_of_range(pixels, suggestion):
     save("in.npy", pixels)
-    warning = invoke("in.npy", "out.npy", *LAM, "-q").stderr
+    run = ("in.npy", "out.npy", *LAM, "-q", "--depth", "float")
+    warning = invoke(*run).stderr
     assert warning.endswith(f"such as {suggestion}\n") if suggestion else warning == ""
-    assert invoke("in.npy", "out.npy", *LAM, "-q", *(suggestion or "").split()).stderr == ""
+    assert invoke(*run, *(suggestion or "").split()).stderr == ""
 
 
 def test_what_a_format_loses_is_a_warning():

@@ -19,14 +19,16 @@ from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels
 from tfdenoise.imaging.pipeline import denoise_stack
+from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.resources import default_memory
 from tfdenoise.imaging.solving.workspace import Map, Workspace
 from tfdenoise.io.atomic import atomic_file
+from tfdenoise.io.depth import at_depth, check_depth, in_own_units
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log
 from tfdenoise.io.metadata.sidecars import sidecars_of
-from tfdenoise.io.picture import Picture
+from tfdenoise.io.picture import Picture, Series
 from tfdenoise.io.read import open_picture
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
@@ -76,6 +78,17 @@ def _plain(number: float | None) -> float | None:
     return None if number is None else float(number)
 
 
+def _as_solved(picture: Picture, settings: Settings) -> Picture:
+    """With all that the solver and the measurements must know on each stack."""
+
+    def described(series: Series) -> Series:
+        nodata = settings.nodata if series.stack.nodata is None else series.stack.nodata
+        sideways = series.metadata.orientation > 4
+        return series.with_stack(timeline=series.layout.timeline, sideways=sideways, nodata=nodata)
+
+    return replace(picture, series=tuple(map(described, picture.series)))
+
+
 class _Job:
     def __init__(self, task: Task, options: TaskOptions) -> None:
         self.seconds = 0.0
@@ -87,10 +100,15 @@ class _Job:
         with self._timed():
             self.picture = self._open(task.input)
         self.format = format_for(task.format) if task.format else self.picture.format
+        check_depth(self.format, self.settings.depth)
+        self.written = at_depth(self.picture, self.settings)
+        # In 8 or 16 bits, the range has become full scale.
+        self.written_range = None if self.settings.depth in (8, 16) else self.settings.data_range
+        self.picture = _as_solved(self.picture, self.settings)
 
     def run(self, watcher: Watcher | None, workspace: Workspace) -> Done:
         stacks = self.picture.stacks
-        warnings = check_output(self.picture, self.format, data_range=self.settings.data_range)
+        warnings = check_output(self.written, self.format, data_range=self.written_range)
         source = self.task.input
         if source != STREAM and (left := sidecars_of(self.options.folder / source)):
             warnings.append(
@@ -106,6 +124,7 @@ class _Job:
             solutions, history = self._solve(watcher, workspace)
         warnings += [warning for solution in solutions for warning in solution.warnings]
         results = [solution.beta for solution in solutions]
+        shown = [in_own_units(*pair, self.settings) for pair in zip(results, stacks, strict=True)]
         main = max(range(len(stacks)), key=lambda index: math.prod(stacks[index].pixels.shape))
         gap = float(np.max([solution.gap for solution in solutions]))
         converged = all(solution.converged for solution in solutions)
@@ -132,12 +151,12 @@ class _Job:
             integer=stacks[main].pixels.dtype.kind != "f",
             warnings=tuple(dict.fromkeys(warnings)),
             before=before,
-            after=self._measure(clean, results),
+            after=self._measure(clean, shown),
         )
 
         companions = {self.task.log: encode_log(history)} if self.task.log else {}
         if self.task.report:
-            companions[self.task.report] = self._report(done, main, results, history)
+            companions[self.task.report] = self._report(done, main, shown, history)
         with self._timed():
             self._write(results, companions)
         return replace(done, seconds=self.seconds)
@@ -191,13 +210,21 @@ class _Job:
             if watcher:
                 watcher(counted_on(record), sum(planes))
 
-        for stack in stacks:
-            pixels = stack.pixels
-            resident = isinstance(pixels, np.ndarray)
+        def announce(count: int) -> None:
+            planes[len(solutions)] = count
+
+        for stack, written in zip(stacks, self.written.stacks, strict=True):
+            pixels = written.pixels
+            resident = isinstance(stack.pixels, np.ndarray)
             try:
                 out = None if resident else workspace.array(pixels.shape, pixels.dtype)
                 solution = denoise_stack(
-                    stack, self.settings, out=out, progress=progress, workspace=workspace
+                    stack,
+                    self.settings,
+                    out=out,
+                    progress=progress,
+                    announce=announce,
+                    workspace=workspace,
                 )
             except OSError as error:  # Reading raises `FileError`, so this is the workspace's.
                 where = workspace.folder or "the temporary folder"
@@ -245,12 +272,12 @@ class _Job:
                     draft.write(content)
                     draft.close()  # Here a full disk shows, and is put down to this file.
             write_picture(
-                self.picture,
+                self.written,
                 results,
                 self.output or sys.stdout.buffer,
                 self.format,
                 quality=self.options.quality,
-                data_range=self.settings.data_range,
+                data_range=self.written_range,
                 pending=picture,
             )
             with uninterrupted(), naming("cannot write the output"):

@@ -22,8 +22,9 @@ from tfdenoise.cli.results import Teller
 from tfdenoise.imaging.settings import DEPTHS, NORMS, OPERATORS, ORDERS, STRIPES, Settings
 from tfdenoise.imaging.wording import with_flags
 from tfdenoise.io.codecs.interface import DEFAULT_QUALITY
+from tfdenoise.io.depth import check_depth
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.formats import FORMAT_NAMES
+from tfdenoise.io.formats import FORMAT_NAMES, format_for
 from tfdenoise.io.read import DEFAULT_MAX_PIXELS
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, DEFAULT_TOL, SOLVERS, STEPS, SolveOptions
 from tfdenoise.stopping import guarded
@@ -147,6 +148,7 @@ def denoise(**given: Any) -> None:
     if given["scheduler"] and not find_spec("distributed"):
         raise Misuse("--scheduler needs Dask, from the cluster extra: pip install distributed")
     plan = _plan(Request(**_pick(Request, given)), given["json"])
+    _check_depth(plan, options.settings.depth)
     if backend() == "sparse":
         say(f"warning: {SPARSE}")
     teller = _run(plan, options, given)
@@ -198,6 +200,20 @@ def _plan(request: Request, json: bool) -> Plan:
         if task.input == STREAM:
             _check_stream(sys.stdin, "standard input")
     return plan
+
+
+def _check_depth(plan: Plan, depth: int | str | None) -> None:
+    """It is wrong usage if no output can hold it. Otherwise those that cannot fail one by one."""
+    refusal = None
+    for name, task in {task.format: task for task in reversed(plan.tasks)}.items():
+        try:
+            if name:
+                check_depth(format_for(name), depth)
+            return
+        except FileError as error:
+            refusal = f"{task.output}: {error}"
+    if refusal:
+        raise Misuse(refusal)
 
 
 def _check_stream(stream: TextIO | None, name: str) -> None:

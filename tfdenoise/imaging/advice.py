@@ -14,13 +14,37 @@ from tfdenoise.imaging.settings import Settings
 LEAST_INTEGER_SHARE = 1 / 4
 LEAST_FLOAT_SHARE = 1 / 16
 MOST_SHARE = 8
+# Beyond this, a change of depth clips more than the noise.
+MOST_UNCLIPPED = 1.5
+# Rounding may change the total by this share without a warning.
+MOST_DRIFT = 0.01
 
 
-def advice(pages: Pages, settings: Settings) -> Iterator[str]:
-    """An option that cannot apply is no error, so that a mixed folder still runs."""
-    if settings.lam and not settings.data_range:
+def advice(pages: Pages, settings: Settings, mosaic: bool) -> Iterator[str]:
+    """For pages that have been solved, as a `mosaic` or not."""
+    yield from _of_scale(pages, settings)
+    yield from _without_effect(pages, settings, mosaic)
+    if pages.stack.mosaic and settings.mosaic is None and not settings.automatic:
+        yield "the file says that it is a colour mosaic; --mosaic keeps its colours apart"
+    if (drift := pages.output.drift) > MOST_DRIFT:
+        yield f"rounding to integers changes the total by {drift:.1%}; --depth float keeps it"
+
+
+def _of_scale(pages: Pages, settings: Settings) -> Iterator[str]:
+    if settings.data_range:
+        return
+    if settings.lam:
         yield from range_hint(pages, "--lam is")
-    if settings.chroma_strength is not None and pages.channels == 1:
+    if pages.output.gain != 1 and (pages.dtype.kind == "f" or pages.output.gain < 1):
+        yield from range_hint(pages, "--depth is", most=MOST_UNCLIPPED)
+
+
+def _without_effect(pages: Pages, settings: Settings, mosaic: bool) -> Iterator[str]:
+    """An option that cannot apply is no error, so that a mixed folder still runs."""
+    if settings.mosaic and not mosaic:
+        has = f"{pages.channels} channels" if pages.channels > 1 else "a single row or column"
+        yield f"--mosaic has no effect on a picture with {has}"
+    if settings.chroma_strength is not None and pages.channels == 1 and not mosaic:
         yield "--chroma-strength has no effect on a grey picture"
     if settings.across_time and pages.timeline.frames == 1:
         has = "the pages are slices in depth" if pages.stack.pixels.shape[1] > 1 else ""
@@ -29,7 +53,7 @@ def advice(pages: Pages, settings: Settings) -> Iterator[str]:
         yield f"--nodata has no effect: {pages.dtype.name} samples cannot be {settings.nodata:g}"
 
 
-def range_hint(pages: Pages, what: str) -> Iterator[str]:
+def range_hint(pages: Pages, what: str, most: float = MOST_SHARE) -> Iterator[str]:
     """A warning if the data is far from full scale, on which `what` depends."""
     dtype, full_scale = pages.dtype, pages.stack.full_scale
     if dtype.itemsize == 1 or not (extremes := value_range(pages)):
@@ -37,7 +61,7 @@ def range_hint(pages: Pages, what: str) -> Iterator[str]:
     low, high = extremes
     span = max(high, 0) - min(low, 0)
     least = LEAST_FLOAT_SHARE if dtype.kind == "f" else LEAST_INTEGER_SHARE
-    if not 0 < span < math.inf or least < span / full_scale < MOST_SHARE:
+    if not 0 < span < math.inf or least < span / full_scale < most:
         return
     fitting = f"{float(f'{span:.3g}'):g}" if dtype.kind == "f" else 2 ** int(span).bit_length() - 1
     yield (

@@ -1,15 +1,20 @@
-"""Denoise a stack: choose the model, then solve it whole or in tiles."""
+"""Denoise a stack: prepare it, choose the model, then solve it whole or in tiles."""
 
 import time
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from tfdenoise.imaging.advice import advice
+from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels, Stack
 from tfdenoise.imaging.formulation import Model
 from tfdenoise.imaging.paper_model import ExplicitModel
+from tfdenoise.imaging.prepare import prepare
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.job import Job
 from tfdenoise.imaging.solving.ledger import Ledger
@@ -20,7 +25,7 @@ from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Progress
 from tfdenoise.stopping import guarded
 
-COPY_BLOCK = 2048
+COPY_BLOCK = 1024
 # A smaller page is solved here sooner than its tiles could be sent to other machines.
 LARGEST_UNSHARED = 1600**2
 
@@ -31,42 +36,40 @@ def denoise_stack(
     *,
     out: Pixels | None = None,
     progress: Progress | None = None,
+    announce: Callable[[int], None] | None = None,
     workspace: Workspace | None = None,
 ) -> ImageSolution:
     """Denoise `stack` into `out`, or a new array, which is returned as `beta`.
 
-    `progress` is called at each gap check, perhaps from other threads. `workspace` is used if the
-    stack is solved in tiles.
+    `announce` is told how many planes will be solved. `progress` is then called at each gap check,
+    perhaps from other threads. `workspace` holds what does not fit in memory.
     """
     began = time.perf_counter()
     if stack.pixels.dtype.kind not in "uif":
         raise ValueError(f"the pixels are of type {stack.pixels.dtype}; give integers or floats")
     if 0 in stack.pixels.shape:
         raise ValueError("the picture has no pixels")
-    pages = Pages(stack, settings)
+    given = Pages(stack, settings)
     threads = settings.threads or usable_cores()
-    model = _model(pages, settings)
     if out is None:
-        out = np.empty(stack.pixels.shape, stack.pixels.dtype)
+        out = np.empty(stack.pixels.shape, given.output.dtype)
     memory = settings.max_memory or default_memory()
-    held = sum(array.nbytes for array in (stack.pixels, out) if isinstance(array, np.ndarray))
-    job = Job(
-        pages=pages,
-        model=model,
-        options=settings.solve,
-        threads=threads,
-        memory=max(memory - held, memory // 4),
-    )
-    ledger = Ledger(model, progress)
-    remote = workspace is not None and workspace.map is not None
-    if not model.smooths:
-        _copy(job, out, ledger)
-    elif job.bytes_for(pages.shape) > job.memory or (remote and pages.pixels > LARGEST_UNSHARED):
-        if remote:  # Dask gives a task one core, unless the user says otherwise.
-            job = replace(job, threads=settings.threads or 1)
-        _solve_tiled(job, out, ledger, workspace)
-    else:
-        solve_whole(job, out, ledger)
+    with nullcontext(workspace) if workspace else guarded(Workspace()) as workspace:
+        ready = prepare(given, settings, out, workspace, threads)
+        pages, model = ready.pages, _model(ready.pages, ready.settings)
+        if announce:
+            announce(pages.count * pages.channels)
+        arrays = {id(array): array for array in (stack.pixels, pages.stack.pixels, out)}
+        held = sum(array.nbytes for array in arrays.values() if isinstance(array, np.ndarray))
+        job = Job(
+            pages=pages,
+            model=model,
+            options=settings.solve,
+            threads=threads,
+            memory=max(memory - held, memory // 4),
+        )
+        ledger = Ledger(model, progress)
+        _solve(job, settings, ready.out, ledger, workspace)
     return ImageSolution(
         beta=out,  # type: ignore[arg-type]  # The caller's own `out`, if it gave one.
         converged=ledger.gap <= settings.solve.tol,
@@ -80,7 +83,9 @@ def denoise_stack(
         lam=model.lam,
         sigma=model.sigma,
         noise=model.noise,
-        warnings=(*advice(pages, settings), *model.warnings),
+        mosaic=ready.mosaic,
+        specks=ready.specks,
+        warnings=(*advice(given, settings, ready.mosaic), *ready.warnings, *model.warnings),
     )
 
 
@@ -92,19 +97,28 @@ def _model(pages: Pages, settings: Settings) -> Model:
     return choose_model(pages, settings)
 
 
-def _solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace | None) -> None:
-    from tfdenoise.imaging.tiles.rounds import solve_tiled
+def _solve(job: Job, settings: Settings, out: Pixels, ledger: Ledger, workspace: Workspace) -> None:
+    pages, remote = job.pages, workspace.map is not None
+    if not job.model.smooths:
+        _copy(pages, out, ledger)
+    elif job.bytes_for(pages.shape) > job.memory or (remote and pages.pixels > LARGEST_UNSHARED):
+        from tfdenoise.imaging.tiles.rounds import solve_tiled
 
-    with guarded(Workspace()) as temporary:
-        solve_tiled(job, out, ledger, workspace or temporary)
+        if remote:  # Dask gives a task one core, unless the user says otherwise.
+            job = replace(job, threads=settings.threads or 1)
+        solve_tiled(job, out, ledger, workspace)
+    else:
+        solve_whole(job, out, ledger)
 
 
-def _copy(job: Job, out: Pixels, ledger: Ledger) -> None:
+def _copy(pages: Pages, out: Pixels, ledger: Ledger) -> None:
     """With no penalty the pixels are their own minimiser, and the objective is 0."""
-    times, depth, rows, columns, _ = out.shape
-    for index in np.ndindex(times, depth, -(-rows // COPY_BLOCK), -(-columns // COPY_BLOCK)):
-        sizes = zip(index, (1, 1, COPY_BLOCK, COPY_BLOCK), out.shape, strict=False)
-        region = (*(slice(i * size, min((i + 1) * size, end)) for i, size, end in sizes), ALL)
-        out[region] = job.pages.stack.pixels[region]
-    for plane in range(job.pages.count * job.pages.channels):
+    flat = pages.flat()
+    for page, box in product(range(flat.count), grid(flat.shape, (COPY_BLOCK, COPY_BLOCK))):
+        samples = flat.read(page, box)
+        same = flat.output.keeps(flat.dtype)
+        flat.write(
+            out, page, box, ALL, samples.pixels if same else flat.restore(samples.floats(), samples)
+        )
+    for plane in range(pages.count * pages.channels):
         ledger.open(plane)(Record(plane, 0, "none", 0.0, 0.0, 0.0, 0.0, 0.0))

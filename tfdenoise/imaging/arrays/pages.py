@@ -1,12 +1,13 @@
 """A stack as the solvers see it: pages or volumes, channels first, with missing samples marked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from tfdenoise.imaging.arrays.boxes import Box
+from tfdenoise.imaging.arrays.depth import Depth
 from tfdenoise.imaging.arrays.stack import Pixels, Stack, Timeline
 from tfdenoise.imaging.formulation import Model, Region
 from tfdenoise.imaging.settings import Settings
@@ -29,6 +30,14 @@ class Samples:
         y[self.missing] = 0
         return Region(y=y, missing=self.missing)
 
+    def floats(self) -> Array:
+        """A copy in the smallest floats that hold the samples, with NaN where they are missing."""
+        narrow = np.result_type(self.pixels.dtype, np.float32) == np.float32
+        values = self.pixels.astype(np.float32 if narrow else np.float64, order="C")
+        if self.missing is not None:
+            values[self.missing] = np.nan
+        return values
+
 
 class Pages:
     """The grids that are solved separately: each 2-D page or, for a volume, each time point.
@@ -37,16 +46,18 @@ class Pages:
         count: How many there are.
         shape: Their size, with two or three axes.
         channels: How many channels each has.
+        output: The type of the results.
         full_scale: The intensity that λ counts as 1.
         scales: For a volume, the finer in-plane spacing divided by the spacing along each axis.
         timeline: How many pages follow each other in time, and how far apart their numbers are.
     """
 
-    def __init__(self, stack: Stack, settings: Settings) -> None:
+    def __init__(self, stack: Stack, settings: Settings, output: Depth | None = None) -> None:
         times, self._depth, rows, columns, self.channels = stack.pixels.shape
         self.stack = stack
         self._settings = settings
         self.dtype = stack.pixels.dtype
+        self.output = output or Depth.of(stack, settings)
         self.volume = settings.volume
         self.count = times if self.volume else times * self._depth
         self.shape = (self._depth, rows, columns) if self.volume else (rows, columns)
@@ -59,6 +70,10 @@ class Pages:
             stride //= self._depth
         self.timeline = Timeline(frames, stride) if stride else Timeline(1, 1)
 
+    def flat(self) -> "Pages":
+        """The 2-D pages, even of a volume."""
+        return Pages(self.stack, replace(self._settings, volume=False, spacing=None), self.output)
+
     def neighbours(self, page: int, reach: int) -> list[int]:
         """The other pages within `reach` frames of this one, the nearest in time first."""
         frames, stride = self.timeline
@@ -66,9 +81,9 @@ class Pages:
         steps = (sign * step for step in range(1, reach + 1) for sign in (-1, 1))
         return [page + step * stride for step in steps if 0 <= now + step < frames]
 
-    def of(self, stack: Stack) -> "Pages":
+    def of(self, stack: Stack, output: Depth | None = None) -> "Pages":
         """The same pages, read from another copy of the stack."""
-        return Pages(stack, self._settings)
+        return Pages(stack, self._settings, output or self.output)
 
     @property
     def pixels(self) -> int:
@@ -107,26 +122,20 @@ class Pages:
 
     def restore(self, values: Array, samples: Samples) -> Array:
         """Round and clip floats, which are overwritten, and put the missing samples back."""
-        if self.dtype.kind == "f":
-            high = min(float(np.finfo(self.dtype).max), float(np.finfo(values.dtype).max))
-            low = -high
-        else:
-            limits = np.iinfo(self.dtype)
-            low, high = limits.min, min(limits.max, self.stack.full_scale)
-            if values.dtype.type(high).item() > high:  # It would round up, and overflow.
-                high = np.nextafter(values.dtype.type(high), 0)
-            np.rint(values, out=values)
-        result = np.clip(values, low, high, out=values).astype(self.dtype, copy=False)
+        output = self.output
+        result = output.rounded(values, samples.missing)
         for nodata in self._nodata():
             # A pixel that lands on the nodata value would vanish: move it back by one step.
-            landed = result == nodata
-            now, before = result[landed], samples.pixels[landed]
-            if self.dtype.kind == "f":
-                result[landed] = np.nextafter(now, before)
+            mark = nodata if output.keeps(self.dtype) else output.converted(np.array([nodata]))
+            landed = result == mark
+            now, before = result[landed], samples.pixels[landed] * output.gain
+            up = (now <= output.limits[0]) | ((before > now) & (now < output.limits[1]))
+            if output.dtype.kind == "f":
+                result[landed] = np.nextafter(now, np.where(up, np.inf, -np.inf).astype(now.dtype))
             else:
-                result[landed] = now + (before > now) - (before < now)
+                result[landed] = now + up - ~up
         if samples.missing is not None:
-            np.copyto(result, samples.pixels, where=samples.missing)
+            np.copyto(result, output.converted(samples.pixels), where=samples.missing)
         return result
 
     def write(self, out: Pixels, page: int, box: Box | None, channels: slice, block: Array) -> None:

@@ -49,6 +49,7 @@ class Stack:
         spacing: The voxel size (Z, Y, X), if it is known.
         mosaic: Whether the file states that its grey samples are a 2×2 colour mosaic.
         timeline: Where time runs, if not simply along the first axis.
+        sideways: Whether viewers show its rows as columns.
     """
 
     pixels: Pixels
@@ -60,6 +61,11 @@ class Stack:
     spacing: tuple[float, float, float] | None = None
     mosaic: bool = False
     timeline: Timeline | None = None
+    sideways: bool = False
+
+    def runs_down(self, lines: str) -> bool:
+        """Whether what a viewer shows as "rows" or "columns" is stored in columns."""
+        return (lines == "columns") != self.sideways
 
 
 @dataclass(frozen=True, kw_only=True)

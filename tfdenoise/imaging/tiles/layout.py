@@ -8,7 +8,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from tfdenoise.imaging.arrays.boxes import Box, extent, within
+from tfdenoise.imaging.arrays.boxes import Box, extent, grown, within
 from tfdenoise.problem.solution import Array
 
 # By number of axes. Larger tiles save little overlap, and leave the cache further behind.
@@ -31,8 +31,7 @@ class Tile:
     blend: int
 
     def grown(self, margin: int) -> Box:
-        pairs = zip(self.core, self.page, strict=True)
-        return tuple(slice(max(c.start - margin, 0), min(c.stop + margin, n)) for c, n in pairs)
+        return grown(self.core, margin, self.page)
 
     @property
     def box(self) -> Box:

@@ -147,6 +147,6 @@ def _with_pixels_on_disk(job: Job, workspace: Workspace) -> Job:
         return copy
 
     stack = job.pages.stack
-    alpha = None if stack.alpha is None else on_disk(stack.alpha)
-    moved = replace(stack, pixels=on_disk(stack.pixels), alpha=alpha)
+    alpha, mask = (None if part is None else on_disk(part) for part in (stack.alpha, stack.mask))
+    moved = replace(stack, pixels=on_disk(stack.pixels), alpha=alpha, mask=mask)
     return replace(job, pages=job.pages.of(moved))

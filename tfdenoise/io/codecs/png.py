@@ -19,6 +19,7 @@ PALETTE = 3
 CHANNELS = {0: 1, 2: 3, PALETTE: 3, 4: 2, 6: 4}
 # Ancillary chunks about the old samples, their palette, their compression or their signature.
 STALE = (b"tRNS", b"hIST", b"sPLT", b"acTL", b"fcTL", b"fdAT", b"iDOT", b"dSIG")
+OF_ONE_DEPTH = (b"sBIT", b"bKGD")
 FRAME_CONTROL = struct.Struct(">IIIIIHHBB")
 DISPOSE_TO_BACKGROUND, DISPOSE_TO_PREVIOUS, BLEND_OVER = 1, 2, 1
 
@@ -41,6 +42,7 @@ class _Native:
 
     chunks: list[Chunk]
     poster: bool
+    full_scale: float = 0
 
 
 def read(source: Source) -> list[Series]:
@@ -65,7 +67,8 @@ def read(source: Source) -> list[Series]:
         animation = Animation(tuple(delays), plays)
     samples = _composite(header, frames) if animation else _decode(header, frames[0][1])[None]
     kept = list(_kept(chunks, bits, kind, samples.shape[-1]))
-    native = _Native(kept, poster=animation is not None and frames[0][0] is None)
+    poster = animation is not None and frames[0][0] is None
+    native = _Native(kept, poster, np.iinfo(samples.dtype).max)
     return [frame_series(samples, replace(metadata_of(kept), animation=animation, native=native))]
 
 
@@ -141,7 +144,8 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     metadata = only.metadata
     native = metadata.native or _Native(list(chunks_of(metadata)), poster=False)
     encoded = [_encode(frame) for frame in only.frames()]
-    chunks = [encoded[0][0], *native.chunks]
+    outdated = () if only.stack.full_scale == native.full_scale else OF_ONE_DEPTH
+    chunks = [encoded[0][0], *(chunk for chunk in native.chunks if chunk.kind not in outdated)]
     if metadata.animation:
         chunks += _animation(encoded, metadata.animation, native.poster)
     else:

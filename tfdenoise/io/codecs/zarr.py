@@ -186,14 +186,49 @@ def write(series: Sequence[Series], folder: Path, options: WriteOptions) -> None
         return
     images = [one.metadata.native for one in series]
     _copy(first.store, folder, {first.store / path for i in images for path in i.levels})
+    retyped = False
     for one, image in zip(series, images, strict=True):
         above, nodata = _along(one.layout, one.samples), one.stack.nodata
         for path in image.levels:
             array = _open(folder, path, "r+")
+            if array.dtype.newbyteorder("=") != above.dtype.newbyteorder("="):
+                array, retyped = _at_depth(array, one), True
             if array.shape != above.shape:
                 above = shrunk(above, array.shape, nodata)
             _fill(array, above)
             above = array
+    if retyped and _is_consolidated(folder):
+        with uninterrupted():
+            zarr.consolidate_metadata(folder)
+
+
+def _at_depth(array: Any, series: Series) -> Any:
+    """The empty array, made again for samples of another type."""
+    dtype, nodata = series.stack.pixels.dtype, series.stack.nodata
+    old, attributes = array.metadata, array.attrs.asdict()
+    settings = {"chunks": array.chunks, "shards": array.shards, "compressors": array.compressors}
+    if old.zarr_format == 2:
+        settings["chunk_key_encoding"] = {"name": "v2", "separator": old.dimension_separator}
+    else:
+        settings |= {key: getattr(old, key) for key in ("chunk_key_encoding", "dimension_names")}
+    if nodata is not None:
+        attributes.pop("_FillValue", None)
+        attributes["missing_value"] = nodata
+    with uninterrupted():
+        return zarr.create_array(
+            array.store_path,
+            shape=array.shape,
+            dtype=dtype.str,
+            attributes=attributes,
+            zarr_format=old.zarr_format,
+            overwrite=True,
+            **settings,
+        )
+
+
+def _is_consolidated(folder: Path) -> bool:
+    """Whether the root repeats its arrays' descriptions."""
+    return getattr(zarr.open(folder, mode="r").metadata, "consolidated_metadata", None) is not None
 
 
 def _copy(source: Path, target: Path, without_chunks: set[Path]) -> None:

@@ -1,6 +1,5 @@
 """Views of samples that are computed, or fetched from disk, one region at a time."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tfdenoise.imaging.arrays.boxes import Box, extent
+from tfdenoise.imaging.arrays.boxes import Box, bounded, extent, grid
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.problem.solution import Array
 
@@ -59,20 +58,6 @@ def loaded(pixels: Pixels) -> Array:
     for region in blocks(pixels.shape):
         array[region] = pixels[region]
     return array
-
-
-def bounded(region: Box, shape: tuple[int, ...]) -> Box:
-    return tuple(slice(*span.indices(size)[:2]) for span, size in zip(region, shape, strict=True))
-
-
-def grid(shape: tuple[int, ...], cell: tuple[int, ...]) -> Iterator[Box]:
-    """The cells that cover `shape`, in C order."""
-    return itertools.product(
-        *(
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(shape, cell, strict=True)
-        )
-    )
 
 
 def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Iterator[Box]:

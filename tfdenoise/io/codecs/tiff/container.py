@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
+from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.carried import Coding
@@ -23,7 +24,7 @@ from tfdenoise.io.metadata.ifd import (
     pack_directory,
     place_maker_note,
 )
-from tfdenoise.io.pixels.lazy import blocks, grid
+from tfdenoise.io.pixels.lazy import blocks
 from tfdenoise.problem.solution import Array
 
 HEADER_BYTES = 16

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import tifffile
 
 from tfdenoise.io.codecs.tiff.tags import DESCRIPTIONS, text_of, without
@@ -101,6 +102,19 @@ def expanded(tags: Directory, old_samples: int, new_samples: int) -> Directory:
     if "axes" in fields:
         fields["axes"] += "S"
     return tags | {code: Tag.text(json.dumps(fields))}
+
+
+def retyped(tags: Directory, dtype: np.dtype[Any]) -> Directory:
+    """With descriptions that are true of samples of another type."""
+    code, xml = find(tags, OME)
+    if code:
+        name = "float" if dtype.kind == "f" else dtype.name
+        xml = re.sub(r"""\b((?:Pixel)?Type=["'])(?:u?int\d+|float|double)\b""", rf"\1{name}", xml)
+        tags = tags | {code: Tag.text(re.sub(r"""\sSignificantBits=["']\d+["']""", "", xml))}
+    code, text = find(tags, IMAGEJ)
+    if code and dtype.kind != "f":  # The range of the display was in the old numbers.
+        tags = tags | {code: Tag.text(re.sub(r"(?m)^(min|max)=.*\n", "", text))}
+    return tags
 
 
 def described(tags: Directory, text: str | None) -> Directory:

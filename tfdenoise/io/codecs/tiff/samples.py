@@ -1,11 +1,12 @@
 """From a TIFF's stored samples to intensities and alpha, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tfdenoise.imaging.arrays.depth import Depth
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError
@@ -38,10 +39,17 @@ class Samples:
     bits: int
     photometric: int
     extras: tuple[int, ...]
+    float_scale: float = 1.0
 
     @property
     def full_scale(self) -> float:
-        return 1.0 if self.values.dtype.kind == "f" else 2.0**self.bits - 1
+        return self.float_scale if self.values.dtype.kind == "f" else 2.0**self.bits - 1
+
+    def at_depth(self, dtype: np.dtype[Any], full_scale: float) -> "Samples":
+        values = mapped(
+            Depth(dtype, full_scale, full_scale / self.full_scale).converted, self.values
+        )
+        return replace(self, values=values, bits=8 * dtype.itemsize, float_scale=full_scale)
 
     @property
     def alpha_channel(self) -> int | None:

@@ -20,7 +20,7 @@ from tfdenoise.io.codecs.tiff.container import Container, Written
 from tfdenoise.io.codecs.tiff.samples import COLOURS, Samples
 from tfdenoise.io.codecs.tiff.segments import PAGE_AXES
 from tfdenoise.io.metadata.exif import unpack_exif
-from tfdenoise.io.metadata.ifd import SHORT, Directory
+from tfdenoise.io.metadata.ifd import SHORT, Directory, Tag
 from tfdenoise.io.picture import Colour, Series
 from tfdenoise.io.pixels.layout import Layout
 from tfdenoise.io.pixels.lazy import LazyPixels
@@ -39,7 +39,7 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
             draft.seek(0)
             shutil.copyfileobj(draft, file)
         return
-    plans = [one.metadata.native or _new_plan(one) for one in series]
+    plans = [_at_depth(one) if one.metadata.native else _new_plan(one) for one in series]
     is_ome = descriptions.find(plans[0].pages[0].tags, descriptions.OME)[0]
     if any(plan.stored is None for plan in plans) or (options.ome and not is_ome):
         plans = _arranged(series, plans, options.ome)
@@ -81,6 +81,32 @@ def _write_series(container: Container, series: Series, plan: Plan) -> dict[int,
 
 def _fetch(stored: Layout, values: Pixels, page: Box, area: Box) -> Array:
     return stored.from_stack(values, (*page, *area)).reshape(extent(area))
+
+
+def _at_depth(series: Series) -> Plan:
+    """The series' own plan, changed for samples of another depth if they have one."""
+    plan, stack = series.metadata.native, series.stack
+    dtype, old = stack.pixels.dtype, plan.samples
+    if dtype == old.values.dtype and stack.full_scale == old.full_scale:
+        return plan
+
+    def retagged(tags: Directory) -> Directory:
+        tags = descriptions.retyped(codes.without(tags, *codes.RANGES, codes.COLOUR_MAP), dtype)
+        if stack.nodata is not None:
+            tags[codes.NODATA] = Tag.text(f"{stack.nodata:.17g}")
+        if old.photometric == codes.PALETTE:
+            tags[codes.PHOTOMETRIC] = plan.dialect.tag(SHORT, codes.MIN_IS_BLACK)
+        return tags
+
+    pages = [
+        replace(
+            page,
+            tags=retagged(page.tags),
+            reductions=tuple(replace(one, tags=retagged(one.tags)) for one in page.reductions),
+        )
+        for page in plan.pages
+    ]
+    return replace(plan, samples=old.at_depth(dtype, stack.full_scale), pages=pages)
 
 
 def _new_plan(series: Series) -> Plan:

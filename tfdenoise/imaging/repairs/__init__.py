@@ -1,0 +1,1 @@
+"""Faults that are mended before denoising, on request: specks and stripes."""

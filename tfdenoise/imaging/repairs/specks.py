@@ -1,0 +1,73 @@
+"""Replace specks of either kind, with choices that are made once for each channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.arrays.sample import sample_crops
+from tfdenoise.imaging.repairs.lone import lone_specks
+from tfdenoise.imaging.repairs.neighbours import CELL, interpolated
+from tfdenoise.imaging.repairs.stuck import (
+    Stuck,
+    stroke_width,
+    stuck_specks,
+    stuck_values,
+    suspects,
+)
+from tfdenoise.problem.solution import Array
+
+# A region is mended with this much around it, which holds the cells that set its scales.
+MARGIN = 2 * CELL
+CROP_AREA = 128**2
+
+
+def channel_samples(pages: Pages, budget: int) -> Array:
+    """For each channel, crops of about `budget` pixels in all, one below the other."""
+    crops = sample_crops(pages, min(CROP_AREA, max(budget, CELL**2)), budget)
+    return np.concatenate([crop.floats() for crop in crops], axis=1)
+
+
+@dataclass(frozen=True)
+class SpeckFinder:
+    """What a channel's sample says about its specks.
+
+    Attributes:
+        step: The least change of a value: 1 for integers, or what one photon adds.
+        bilevel: Whether there are only two values. Both are then among the stuck ones.
+    """
+
+    sample: Array
+    step: float
+    stuck: list[Stuck]
+    bilevel: bool
+
+    @classmethod
+    def of(cls, sample: Array, integer: bool, full_scale: float) -> Self:
+        levels, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
+        if len(levels) == 2:
+            found = {each.value: each for each in stuck_values(sample, set(levels), 0)}
+            return cls(sample, 0, [found.get(v, Stuck(v)) for v in levels], True)
+        step = float(integer)
+        # Sparse counts: most samples are at the lowest of evenly spaced levels.
+        if len(levels) > 2 and counts.argmax() == 0:
+            first, second = np.diff(levels[:3].astype(np.float64))
+            step = first if abs(second - first) <= step + first / 100 else step
+        values = {0, full_scale, *levels[:1], *levels[-1:]}
+        return cls(sample, step, stuck_values(sample, values, step), False)
+
+    @cached_property
+    def width(self) -> float:
+        return stroke_width(self.sample, self.stuck)
+
+    def mended(self, plane: Array) -> Array:
+        """The plane with its specks replaced."""
+        if self.bilevel:
+            masks = [suspects(plane, each, self.width) for each in self.stuck]
+            return np.select(masks, [each.value for each in self.stuck[::-1]], plane)
+        if self.stuck:
+            specks, filled = stuck_specks(plane, self.stuck, self.width)
+            plane = np.where(specks, filled, plane)
+        return interpolated(plane, lone_specks(plane, self.step))

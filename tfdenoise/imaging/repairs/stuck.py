@@ -1,0 +1,116 @@
+"""Specks that all have one value: salt, pepper, and dirt on a bilevel scan.
+
+Their value gives them away, so they can be dense and can touch. What else has that value, such as
+ink or a highlight, is told apart by the size of its connected patches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tfdenoise.imaging.repairs.neighbours import (
+    belongs,
+    interpolated,
+    local_quantile,
+    ranks,
+    windows,
+)
+from tfdenoise.problem.solution import Array
+
+# A value is out of place this many median deviations, and steps, from the neighbours.
+DEVIATIONS, STEPS = 6.0, 4.5
+# It is stuck if this many samples, and this share of all that are out of place there, have it.
+FEWEST, LEAST_SHARE = 3, 0.6
+# A speck has up to this many samples, or as many as chance joins, up to the second number.
+FEW, MOST = 6, 40
+# A dot beside a stroke of width w has at least this many times w² samples, within 3w of it.
+DOT, DOT_DISTANCE = 0.5, 3
+WIDEST_STROKE = 5
+# Beyond this rate, specks outnumber the stars and dots that look like them.
+DENSE = 0.01
+
+
+class Stuck(NamedTuple):
+    """A value, the share of samples that it has hit, and how many of those that rests on."""
+
+    value: float
+    rate: float = 0.0
+    hits: int = 0
+
+
+def stuck_values(plane: Array, values: set[float], step: float) -> list[Stuck]:
+    """Those of `values` that turn up alone among others, more often than their like do."""
+    ring, median = ranks(plane)
+    bar = DEVIATIONS * local_quantile(np.abs(plane - median), 0.5) + STEPS * step
+    found = []
+    for value in values:
+        gap = np.maximum(value - ring[7], ring[0] - value)
+        away = np.abs(value - median)
+        foreign = (2 * gap > away) & (away > bar)
+        if foreign.any():  # Clipped noise reaches the value too, but only from nearby.
+            foreign &= away >= np.median(away[foreign])
+        distance = np.abs(plane - value)
+        hits = int(np.count_nonzero(foreign & (distance == 0)))
+        if hits >= max(FEWEST, LEAST_SHARE * np.count_nonzero(foreign & (2 * distance < gap))):
+            found.append(Stuck(value, hits / np.count_nonzero(foreign), hits))
+    return found
+
+
+def stroke_width(plane: Array, stuck: list[Stuck]) -> float:
+    """The usual width of the thinnest strokes that have a stuck value."""
+    widths = [WIDEST_STROKE]
+    for each in stuck:
+        solid = _patch_sizes(plane == each.value) > _largest_speck(each)
+        edges = np.flatnonzero(np.diff(solid, axis=1, prepend=False, append=False))
+        if len(edges):
+            widths.append(np.median(edges[1::2] - edges[::2]))
+    return float(min(widths))
+
+
+def suspects(plane: Array, stuck: Stuck, width: float) -> Array:
+    """Mark the small patches of the value, but not dots that stand beside a stroke."""
+    from scipy.ndimage import maximum_filter1d
+
+    sizes = _patch_sizes(plane == stuck.value)
+    solid, span = sizes > _largest_speck(stuck), 2 * round(DOT_DISTANCE * width) + 1
+    dots = sizes >= max(DOT * width**2, _joined(stuck.rate, DENSE) + 1)
+    for _ in range(3):  # The dots of an ellipsis stand beside each other.
+        beside = maximum_filter1d(solid, span, axis=0) | maximum_filter1d(solid, span, axis=1)
+        solid |= beside & dots
+    return (sizes > 0) & ~solid
+
+
+def stuck_specks(plane: Array, stuck: list[Stuck], width: float) -> tuple[Array, Array]:
+    """Mark the suspects that their surroundings do not explain, and give the filled plane."""
+    masks = [suspects(plane, each, width) for each in stuck]
+    holes = np.logical_or.reduce(masks)
+    filled = interpolated(plane, holes)
+    specks = holes.copy()
+    for each, mask in zip(stuck, masks, strict=True):
+        if each.rate < DENSE:
+            places = np.nonzero(mask)
+            rise = each.value - np.median(windows(filled, places, 1), axis=(0, 1))
+            specks[places] = ~belongs(plane, holes, places, rise)
+    return specks, filled
+
+
+def _largest_speck(stuck: Stuck) -> int:
+    return min(max(_joined(stuck.rate, 1e-6), FEW), MOST)
+
+
+def _joined(rate: float, rarity: float) -> int:
+    """The size of patch that scattered specks exceed at no more than this share of samples."""
+    # Each further sample makes a patch rarer by this factor, as measured on random fields.
+    factor = min(6.8 * rate, 0.75)
+    return math.floor(math.log(rarity / rate) / math.log(factor)) + 1 if rate > rarity else 0
+
+
+def _patch_sizes(mask: Array) -> Array:
+    """For each marked sample, how many are joined to it, by sides or corners."""
+    from scipy.ndimage import label
+
+    labels, _ = label(mask, np.ones((3, 3)))
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    return sizes[labels]

@@ -1,0 +1,52 @@
+"""A picture at the depth that `--depth` asks for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tfdenoise.imaging.arrays.depth import Depth
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
+from tfdenoise.imaging.settings import Settings
+from tfdenoise.io.errors import FileError
+from tfdenoise.io.formats import Format
+from tfdenoise.io.picture import Colour, Picture, Series
+from tfdenoise.io.pixels.lazy import mapped
+from tfdenoise.problem.solution import Array
+
+
+def check_depth(format: Format, depth: int | str | None) -> None:
+    """Raise `FileError` if the format cannot hold it."""
+    if depth and format.bits and (depth == "float" or int(depth) > format.bits):
+        what, other = ("floats", ".tif") if depth == "float" else (f"{depth} bits", ".png or .tif")
+        raise FileError(f"{format.title} cannot hold {what}; write a {other}, or lower --depth")
+
+
+def at_depth(picture: Picture, settings: Settings) -> Picture:
+    """The picture with the samples that the results will have. They are converted on demand."""
+    return replace(picture, series=tuple(_converted(one, settings) for one in picture.series))
+
+
+def in_own_units(result: Pixels, stack: Stack, settings: Settings) -> Pixels:
+    """A result as it compares with `stack`, whose missing samples it has again."""
+    gain = Depth.of(stack, settings).gain
+
+    def unscaled(values: Array, given: Array) -> Array:
+        return np.where(np.isfinite(given) & (given != stack.nodata), values / gain, given)
+
+    return result if gain == 1 else mapped(unscaled, result, stack.pixels)
+
+
+def _converted(series: Series, settings: Settings) -> Series:
+    stack, depth = series.stack, Depth.of(series.stack, settings)
+    if depth.keeps(stack.pixels.dtype):
+        return series
+    if series.colour is Colour.LAB:
+        raise FileError("each depth codes Lab colour in its own way; leave out --depth")
+    alpha, nodata = stack.alpha, stack.nodata
+    if alpha is not None:
+        opacity = Depth.of(stack, replace(settings, data_range=None))
+        alpha = mapped(replace(depth, gain=opacity.gain).converted, alpha)
+    if nodata is not None:
+        nodata = depth.converted(np.array([nodata])).item()
+    pixels = mapped(depth.converted, stack.pixels)
+    return series.with_stack(pixels=pixels, alpha=alpha, nodata=nodata, full_scale=depth.full_scale)
