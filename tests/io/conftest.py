@@ -15,7 +15,7 @@ def run():
     def run(source, target, lam=0.0, quality=None, data_range=None, **reading):
         format = format_for(target)
         picture = open_picture(source, **reading)
-        warnings = check_output(picture, format, data_range=data_range)
+        warnings = check_output(picture, format, data_range=data_range, name=str(target))
         settings = Settings(lam=lam, threads=1, data_range=data_range)
         results = [denoise_stack(stack, settings).beta for stack in picture.stacks]
         write_picture(picture, results, target, format, quality=quality, data_range=data_range)
@@ -48,3 +48,14 @@ def noise():
         return rng.integers(limits.min, limits.max, shape, native, endpoint=True).astype(dtype)
 
     return noise
+
+
+@pytest.fixture
+def through(tmp_path, run):
+    """Denoise a file's bytes into the format of `suffix`, and give the output and the warnings."""
+
+    def through(data, suffix, **options):
+        warnings = run(bytes(data), path := tmp_path / f"out{suffix}", **options)
+        return path, warnings
+
+    return through

@@ -45,10 +45,15 @@ def test_lossless_formats_there_and_back(suffix, image, tmp_path_factory, run):
 def test_arrays_there_and_back(suffix, array, tmp_path_factory, run, load):
     folder = tmp_path_factory.mktemp("trip")
     np.save(folder / "in.npy", array)
-    run(folder / "in.npy", folder / f"middle{suffix}")
+    warning = run(folder / "in.npy", folder / f"middle{suffix}")
     run(folder / f"middle{suffix}", folder / "out.npy")
     result = np.load(folder / "out.npy")
     if suffix == ".tif":  # It has no place for axes of length 1.
+        if "ImageJ" in warning:
+            rounded = array.astype(result.dtype)
+            assert result.itemsize == 4
+            assert array.dtype == "f8" or np.array_equal(rounded, array, equal_nan=True)
+            array = rounded
         same(tifffile.imread(folder / "middle.tif").squeeze(), array.squeeze())
         result, array = result.squeeze(), array.squeeze()
     same(result, array, strict=suffix == ".npy")

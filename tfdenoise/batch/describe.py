@@ -1,6 +1,7 @@
 """A result in words, for the terminal and the report."""
 
 import math
+from dataclasses import fields
 
 from tfdenoise.batch.task import Done
 from tfdenoise.imaging.arrays.metrics import Quality
@@ -48,9 +49,21 @@ def setting_facts(done: Done, settings: Settings) -> list[tuple[str, str]]:
     return [(name, str(text)) for name, text in facts.items() if text]
 
 
+def recipe(settings: Settings) -> str:
+    """The choices that shape a result, for a file's history. They are the same on a resumed run."""
+    resources = ("threads", "max_memory", "solve")
+    chosen = ((f.name, getattr(settings, f.name), f.default) for f in fields(settings))
+    named = (
+        f"{name}={value}"
+        for name, value, usual in chosen
+        if name not in resources and value != usual
+    )
+    return f"({', '.join(named) or 'automatic'})"
+
+
 def _model(done: Done, settings: Settings) -> str:
     parts = ["automatic" if done.order is None else f"order {done.order}"]
-    if settings.volume:
+    if done.volume:
         parts.append("volume")
     if settings.across_time:
         parts.append("across time")

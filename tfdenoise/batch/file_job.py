@@ -12,9 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from tfdenoise.batch.advice import advice, gap_warning
-from tfdenoise.batch.describe import result_facts, setting_facts, summary
+from tfdenoise.batch.describe import recipe, result_facts, setting_facts, summary
 from tfdenoise.batch.places import is_special, make_room, naming
-from tfdenoise.batch.task import STREAM, ClusterError, Done, Failed, Result, Task, TaskOptions
+from tfdenoise.batch.task import (
+    STREAM,
+    ClusterError,
+    Done,
+    Failed,
+    Result,
+    Skipped,
+    Task,
+    TaskOptions,
+)
 from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels
@@ -23,8 +32,8 @@ from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.resources import default_memory
 from tfdenoise.imaging.solving.workspace import Map, Workspace
 from tfdenoise.io.atomic import atomic_file
-from tfdenoise.io.depth import at_depth, check_depth, in_own_units
-from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.io.depth import at_depth, check_change_of_depth, in_own_units
+from tfdenoise.io.errors import FileError, NoPicture, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log
 from tfdenoise.io.metadata.sidecars import sidecars_of
@@ -58,6 +67,9 @@ def run_task(
             return job.run(watcher, workspace)
     except (BrokenPipeError, ClusterError):
         raise
+    except NoPicture as error:
+        cause = str(error)
+        return Skipped(Task(task.input, ""), cause) if task.optional else Failed(task, cause)
     except MemoryError:
         return Failed(task, "out of memory; give a lower --max-memory, or fewer --jobs")
     except (FileError, ValueError, OSError) as error:
@@ -99,8 +111,10 @@ class _Job:
         self.output = None if task.output == STREAM else options.folder / task.output
         with self._timed():
             self.picture = self._open(task.input)
-        self.format = format_for(task.format) if task.format else self.picture.format
-        check_depth(self.format, self.settings.depth)
+        own = self.picture.format
+        self.format = format_for(task.format) if task.format else own.stand_in or own
+        self.settings = self.settings.for_file(self.picture.series[0].metadata.volume)
+        check_change_of_depth(self.picture, self.format, self.settings)
         self.written = at_depth(self.picture, self.settings)
         # In 8 or 16 bits, the range has become full scale.
         self.written_range = None if self.settings.depth in (8, 16) else self.settings.data_range
@@ -108,7 +122,9 @@ class _Job:
 
     def run(self, watcher: Watcher | None, workspace: Workspace) -> Done:
         stacks = self.picture.stacks
-        warnings = check_output(self.written, self.format, data_range=self.written_range)
+        warnings = check_output(
+            self.written, self.format, data_range=self.written_range, name=self.task.output
+        )
         source = self.task.input
         if source != STREAM and (left := sidecars_of(self.options.folder / source)):
             warnings.append(
@@ -145,6 +161,7 @@ class _Job:
             lam=_plain(solutions[main].lam),
             sigma=_plain(solutions[main].sigma),
             noise=solutions[main].noise,
+            volume=bool(self.settings.volume),
             mosaic=solutions[main].mosaic,
             specks=sum(each.specks or 0 for each in solutions) if self.settings.specks else None,
             strength=self.settings.strength,
@@ -278,6 +295,8 @@ class _Job:
                 self.format,
                 quality=self.options.quality,
                 data_range=self.written_range,
+                spacing=self.settings.spacing,
+                recipe=recipe(self.options.settings),
                 pending=picture,
             )
             with uninterrupted(), naming("cannot write the output"):

@@ -1,8 +1,9 @@
 """From the names on a command line to tasks, all checked before any work starts."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tfdenoise.batch.places import (
@@ -14,10 +15,19 @@ from tfdenoise.batch.places import (
     probe,
     with_ending,
 )
-from tfdenoise.batch.search import NOT_A_PICTURE, Search, is_folder, is_picture
+from tfdenoise.batch.search import LINKED_FOLDER, NOT_A_PICTURE, Search, is_folder, why_passed_over
 from tfdenoise.batch.task import LOG_ENDING, STREAM, Failed, Skipped, Task
 from tfdenoise.io.errors import FileError, cause_of
-from tfdenoise.io.formats import FORMATS, ZARR, format_for, has_picture_suffix, sniff
+from tfdenoise.io.formats import (
+    FORMATS,
+    ZARR,
+    format_for,
+    has_picture_suffix,
+    sniff,
+    split_suffix,
+    suggested_by,
+)
+from tfdenoise.io.text import counted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +62,21 @@ class Plan:
     def tasks(self) -> list[Task]:
         return [entry for entry in self.entries if isinstance(entry, Task)]
 
+    @property
+    def warnings(self) -> list[str]:
+        """One for each kind of picture that is left out because it cannot be read here."""
+        reasons = (
+            Counter(reason for _, reason in self.search.passed_over) if self.search else Counter()
+        )
+        reasons.update(
+            e.reason for e in self.entries if isinstance(e, Skipped) and not e.task.output
+        )
+        return [
+            f"{counted(count, 'file')} skipped: {reason}"
+            for reason, count in reasons.items()
+            if reason not in (NOT_A_PICTURE, LINKED_FOLDER)
+        ]
+
 
 def make_plan(request: Request) -> Plan:
     """Work out every name that the run will read or write, or raise `Refused`."""
@@ -68,8 +93,10 @@ def make_plan(request: Request) -> Plan:
         raise Refused(f"{request.report} is a folder; give --report a file, such as report.html")
     for flag, name in (("--log", request.log), ("--report", request.report)):
         # With its value forgotten, the option takes the first picture of a glob.
-        if name and not is_folder(name) and is_picture(name):
+        if name and not is_folder(name) and _is_pictures_name(name):
             raise Refused(f"{name} is a picture's name; give {flag} a name of its own")
+    if request.format and (lacking := format_for(request.format).lacking):
+        raise Refused(lacking)
 
     if request.out_dir is not None and request.paths:
         plan = _plan_batch(request, request.paths, request.out_dir)
@@ -90,6 +117,10 @@ def make_plan(request: Request) -> Plan:
     if request.skip_existing:
         plan.entries[:] = map(_skip_if_done, plan.entries)
     return plan
+
+
+def _is_pictures_name(name: str) -> bool:
+    return why_passed_over(name, named=True) != NOT_A_PICTURE
 
 
 def _why_absent(name: str) -> str | None:
@@ -139,13 +170,15 @@ def _plan_batch(request: Request, sources: tuple[str, ...], out_dir: str) -> Pla
         if not is_folder(source):
             task = _task(request, source, Path(source).name, out_dir, logs, reports)
             # A glob such as * names files that are no pictures. A misspelt name must fail.
-            wanted = is_picture(source) or not os.access(source, os.R_OK) or is_special(source)
-            entries.append(task if wanted else Skipped(Task(source, ""), NOT_A_PICTURE))
+            readable = os.access(source, os.R_OK) and not is_special(source)
+            reason = readable and why_passed_over(source, named=True)
+            entries.append(Skipped(Task(source, ""), reason) if reason else task)
         elif len(sources) == 1 or identity(source) not in search.excluded:
             entries += (
                 _task(request, os.path.join(source, relative), relative, out_dir, logs, reports)
                 for relative in search.pictures(source)
             )
+    entries = [replace(e, optional=True) if isinstance(e, Task) else e for e in entries]
     entries += (Failed(Task(folder, ""), cause) for folder, cause in search.unreadable)
     return Plan(entries=entries, search=search, index=request.report)
 
@@ -159,11 +192,16 @@ def _task(
     reports: str | None,
 ) -> Task:
     """The task for a picture that keeps its name, `relative`, within each of the folders."""
-    known = has_picture_suffix(Path(relative))
-    name, format = relative, format_for(Path(relative)).name if known else None
-    if request.format:
-        stem = os.path.splitext(relative)[0] if known else relative
-        name, format = with_ending(stem, f".{request.format}"), request.format
+    path = Path(relative)
+    known = format_for(path) if has_picture_suffix(path) else None
+    name, format, other = relative, known.name if known else None, request.format
+    # A format that is only read has a stand-in, whose suffix the output takes.
+    found = known or sniff(Path(source)) or suggested_by(path)
+    if found and found.stand_in:
+        other, known = other or found.stand_in.suffix[1:], suggested_by(path)
+    if other:
+        name = with_ending(split_suffix(relative)[0] if known else relative, f".{other}")
+        format = other
     return Task(
         input=source,
         output=os.path.join(out_dir, name),
@@ -179,7 +217,7 @@ def _reference(reference: str | None, relative: str) -> str | None:
     if not reference or not is_folder(reference):
         return reference
     name = os.path.join(reference, relative)
-    stem = os.path.splitext(name)[0]
+    stem = split_suffix(name)[0]
     suffixes = (suffix for format in FORMATS for suffix in format.suffixes)
     others = (stem + cased for suffix in suffixes for cased in (suffix, suffix.upper()))
     return name if os.path.exists(name) else next(filter(os.path.exists, others), name)
@@ -196,6 +234,8 @@ def _format_of(target: str, asked: str | None) -> str | None:
         format = format_for(path)
     except FileError as error:
         raise Refused(f"{target}: {error}") from error
+    if format.lacking:
+        raise Refused(f"{target}: {format.lacking}")
     if asked and format_for(asked).codec != format.codec:
         raise Refused(f"{target}: the suffix says {format.title}, but --format says {asked}")
     return format.name

@@ -8,12 +8,10 @@ from pathlib import Path
 from tfdenoise.batch.places import Identity, identity, is_special
 from tfdenoise.batch.task import LOG_ENDING
 from tfdenoise.io.errors import cause_of
-from tfdenoise.io.formats import ZARR, has_picture_suffix, sniff
+from tfdenoise.io.formats import CAMERA_RAW, RAW_ADVICE, ZARR, sniff, split_suffix, suggested_by
 from tfdenoise.io.metadata import sidecars
 
-NOT_A_PICTURE = "not a picture"
-# These begin like TIFF files, but hold a sensor's mosaic, which needs a raw converter first.
-CAMERA_RAW = (".3fr", ".arw", ".cr2", ".dng", ".erf", ".iiq", ".nef", ".nrw", ".pef", ".srw")
+NOT_A_PICTURE, LINKED_FOLDER = "not a picture", "a link to a folder"
 
 
 def is_folder(name: str) -> bool:
@@ -21,14 +19,23 @@ def is_folder(name: str) -> bool:
     return os.path.isdir(name) and sniff(Path(name)) is not ZARR
 
 
-def is_picture(name: str) -> bool:
-    """By content; or by suffix, so that a damaged picture is reported and not passed over."""
+def why_passed_over(name: str, *, named: bool) -> str | None:
+    """None for a picture: by content, or by suffix, so that a damaged one is reported.
+
+    `named` says that the user gave this name, and not its folder's.
+    """
     path = Path(name)
-    if has_picture_suffix(path):
-        return True
-    if path.suffix.lower() in (*CAMERA_RAW, *sidecars.RASTERS):
-        return False
-    return sniff(path) is not None
+    suffix = split_suffix(name)[1]
+    if suffix in CAMERA_RAW:
+        return RAW_ADVICE
+    if suffix in sidecars.RASTERS:
+        return NOT_A_PICTURE
+    format = suggested_by(path)
+    if not format or format.stand_in or format.lacking:
+        format = sniff(path) or format
+    if not format or (format.stand_in and not named):
+        return NOT_A_PICTURE
+    return format.lacking
 
 
 @dataclass
@@ -59,15 +66,16 @@ class Search:
         for base in bases:
             name, relative = os.path.join(here, base), os.path.join(inside, base)
             if not is_folder(name):
-                if not is_special(name) and is_picture(name):
+                reason = NOT_A_PICTURE if is_special(name) else why_passed_over(name, named=False)
+                if not reason:
                     yield relative
                 elif not base.endswith(LOG_ENDING):
-                    self.passed_over.append((name, NOT_A_PICTURE))
+                    self.passed_over.append((name, reason))
             elif identity(name) in self.excluded:
                 continue
             elif not self.recursive:
                 self.subfolders += 1
             elif os.path.islink(name):
-                self.passed_over.append((name, "a link to a folder"))
+                self.passed_over.append((name, LINKED_FOLDER))
             else:
                 yield from self.pictures(folder, relative)

@@ -22,6 +22,7 @@ class Task:
 
     Attributes:
         format: The output's, by name, or None for that of the input.
+        optional: Whether an input that turns out to hold no picture is skipped, as in a batch.
     """
 
     input: str
@@ -30,6 +31,7 @@ class Task:
     log: str | None = None
     reference: str | None = None
     report: str | None = None
+    optional: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +76,7 @@ class Done:
     lam: float | None
     sigma: float | None
     noise: str | None = None
+    volume: bool = False
     mosaic: bool = False
     specks: int | None = None
     strength: float

@@ -86,7 +86,9 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
 @model("--nodata", type=float, metavar="V", help="Leave samples of this value alone, as padding.")
 @model("--depth", type=click.Choice(DEPTHS),
        help="The output's bits. More keep what denoising gained.  [default: the input's]")
-@model("--volume", is_flag=True, help="Denoise a stack as one 3-D grid, not page by page.")
+@model("--volume/--no-volume", default=None,
+       help="Denoise a stack as one 3-D grid, or page by page.  "
+            "[default: 3-D for a NIfTI or MRC volume]")
 @model("--spacing", type=Spacing(), metavar="Z,Y,X",
        help="The voxel size for --volume.  [default: the file's]")
 @solving("--solver", type=click.Choice(SOLVERS), default="auto", metavar="NAME",
@@ -103,7 +105,7 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
 @files("--format", type=click.Choice(FORMAT_NAMES, case_sensitive=False), metavar="NAME",
        help=f"The outputs' format and suffix: {', '.join(FORMAT_NAMES)}.")
 @files("--quality", type=click.IntRange(1, 100), metavar="Q",
-       help=f"Of JPEG and WebP compression; the default is {DEFAULT_QUALITY}.")
+       help=f"Of lossy compression; the default is {DEFAULT_QUALITY}.")
 @files("--skip-existing", is_flag=True, help="Keep outputs that exist, and so resume a run.")
 @files("--channel-axis", type=int, metavar="N",
        help="The axis of the channels in an array whose axes have no names.")
@@ -185,6 +187,8 @@ def _plan(request: Request, json: bool) -> Plan:
         plan = make_plan(request)
     except Refused as error:
         raise Misuse(str(error)) from error
+    for warning in plan.warnings:
+        say(f"warning: {warning}")
     if plan.search and all(isinstance(e, Skipped) and not e.task.output for e in plan.entries):
         sources = request.paths if request.out_dir else request.paths[:1]
         where = sources[0] if len(sources) == 1 else "the inputs"

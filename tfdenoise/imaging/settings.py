@@ -1,6 +1,6 @@
 """Everything a user can choose about denoising a picture, checked once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from tfdenoise.problem.checks import check_choice, check_count, check_number
@@ -31,7 +31,7 @@ class Settings:
     nodata: float | None = None
     depth: int | str | None = None
     across_time: bool = False
-    volume: bool = False
+    volume: bool | None = None
     spacing: tuple[float, float, float] | None = None
     threads: int | None = None
     max_memory: int | None = None
@@ -45,6 +45,12 @@ class Settings:
     def automatic(self) -> bool:
         """Whether the tool picks the model as well as its strength."""
         return self.order is None and self.lam is None
+
+    def for_file(self, is_volume: bool) -> "Settings":
+        """With `volume` decided by the file, unless the user has, or time takes the third axis."""
+        if self.volume is not None:
+            return self
+        return replace(self, volume=is_volume and (self.automatic or not self.across_time))
 
     def _check_values(self) -> None:
         check_choice("operator", self.operator, OPERATORS)

@@ -73,6 +73,9 @@ class Metadata:
         exif: A TIFF structure, without JPEG's "Exif" prefix.
         orientation: EXIF's 1 to 8.
         micrometres: Whether the stack's spacing is in µm, and not in an unknown unit.
+        guessed_depth: Whether the spacing along Z only stands in for one that the file lacks.
+        volume: Whether the slices are denoised together unless the user says otherwise.
+        scaling: The slope and intercept that turn samples into the values that they stand for.
         lossless: False if the samples came through lossy compression.
         native: What only the codec that read the file can write again.
         native_contents: The names of what a user would miss of `native`.
@@ -87,6 +90,9 @@ class Metadata:
     orientation: int = 1
     animation: Animation | None = None
     micrometres: bool = False
+    guessed_depth: bool = False
+    volume: bool = False
+    scaling: tuple[float, float] | None = None
     lossless: bool = True
     native: Any = None
     native_contents: tuple[str, ...] = ()
@@ -109,6 +115,11 @@ class Series:
             return self.stack.pixels
         return mapped(lambda *both: np.concatenate(both, -1), self.stack.pixels, self.stack.alpha)
 
+    @property
+    def bits(self) -> int:
+        """How many of them an integer sample uses."""
+        return int(self.stack.full_scale).bit_length()
+
     def frames(self) -> Array:
         """`samples` in memory, with the axes (frames, rows, columns, channels)."""
         samples = loaded(self.samples)
@@ -123,10 +134,14 @@ class Series:
 
 @dataclass(frozen=True)
 class Picture:
-    """A file's content. It has several series when its pages differ in size or type."""
+    """A file's content. It has several series when its pages differ in size or type.
+
+    `zipped` says that the file was compressed as a whole, by gzip.
+    """
 
     format: Format
     series: tuple[Series, ...]
+    zipped: bool = False
 
     @property
     def stacks(self) -> tuple[Stack, ...]:

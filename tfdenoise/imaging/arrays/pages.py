@@ -58,7 +58,7 @@ class Pages:
         self._settings = settings
         self.dtype = stack.pixels.dtype
         self.output = output or Depth.of(stack, settings)
-        self.volume = settings.volume
+        self.volume = bool(settings.volume)
         self.count = times if self.volume else times * self._depth
         self.shape = (self._depth, rows, columns) if self.volume else (rows, columns)
         self.full_scale = settings.data_range or stack.full_scale

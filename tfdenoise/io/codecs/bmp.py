@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from PIL import BmpImagePlugin
 
-from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
+from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.codecs.pillow import read_frames, simplest
-from tfdenoise.io.errors import FileError
+from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, Series, frame_series
 from tfdenoise.problem.solution import Array
 

@@ -8,8 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
+from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.codecs.pillow import read_frames, simplest
+from tfdenoise.io.errors import cut_short
+from tfdenoise.io.metadata.credentials import CREDENTIALS, unlinked
 from tfdenoise.io.picture import Animation, Metadata, Series, decode_text, frame_series
 from tfdenoise.problem.solution import Array
 
@@ -17,6 +19,7 @@ EXTENSION, FRAME, TRAILER = b"!", b",", b";"
 COMMENT, APPLICATION = b"\xfe", b"\xff"
 # The application blocks that hold metadata, which is carried over as it is.
 CONTENTS = {b"XMP DataXMP": "XMP", b"ICCRGBG1012": "ICC profile"}
+C2PA = b"C2PA_GIF"
 DISPOSE_TO_BACKGROUND = 2
 MAX_DURATION = 655350
 
@@ -33,11 +36,13 @@ def read(source: Source) -> list[Series]:
     repeats, comment = image.info.get("loop"), image.info.get("comment", b"")
     plays = 1 if repeats is None else repeats and repeats + 1
     frames, durations = read_frames(image, count, "RGBA")
+    kept = [unlinked(block) for block in blocks if block[3:11] != C2PA]
     metadata = Metadata(
         comment=decode_text(comment) or None,
         animation=Animation(durations, plays) if count > 1 else None,
-        native=blocks,
-        native_contents=tuple(CONTENTS[block[3:14]] for block in blocks),
+        dropped=(CREDENTIALS,) * (kept != blocks),
+        native=kept,
+        native_contents=tuple(CONTENTS[block[3:14]] for block in kept),
     )
     return [frame_series(simplest(frames), metadata)]
 
@@ -64,7 +69,7 @@ def _survey(gif: bytes) -> tuple[int, int, int, list[bytes]]:
         while length := gif[position]:
             position += 1 + length
         position += 1
-        if kind == EXTENSION and gif[start + 3 : start + 14] in CONTENTS:
+        if kind == EXTENSION and gif.startswith((*CONTENTS, C2PA), start + 3):
             blocks.append(gif[start:position])
     return count, width, height, blocks
 

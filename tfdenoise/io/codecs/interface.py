@@ -1,15 +1,16 @@
 """What a codec's `read(source)` and `write(series, file, options)` are given."""
 
 import importlib
-import io
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-from tfdenoise.io.errors import FileError
-from tfdenoise.io.formats import Format
+from tfdenoise.io.errors import FileError, cause_of
+from tfdenoise.io.formats import Format, open_content, split_suffix
 
 # High enough that compression does not put back visible noise.
 DEFAULT_QUALITY = 95
@@ -18,18 +19,28 @@ ORDINARY_TILE_SAMPLES = 1 << 24
 
 @dataclass(frozen=True)
 class Source:
-    """A file or its bytes, and the limits on reading it."""
+    """A file or its bytes, and the limits on reading it. If `zipped`, it is read through gzip."""
 
     content: Path | bytes
     max_pixels: int
     channel_axis: int | None
     stream_above: int | None
+    zipped: bool = False
 
-    def open(self) -> BinaryIO:
-        return open_content(self.content)
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        with open_content(self.content) as file:
+            if not self.zipped:
+                yield file
+                return
+            import gzip
+
+            with gzip.open(file) as unzipped:
+                yield cast(BinaryIO, unzipped)
 
     def read_bytes(self) -> bytes:
-        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+        with self.open() as file:
+            return file.read()
 
     def admit(self, *sizes: int, padding: bool = False) -> None:
         """Check the sizes that a header claims, before any memory is taken for them.
@@ -47,26 +58,42 @@ class Source:
 
     def stream_path(self, size_in_bytes: int) -> Path | None:
         """Where any process can find the samples, if they are too many to be held in memory."""
-        if isinstance(self.content, bytes) or self.stream_above is None:
+        if isinstance(self.content, bytes) or self.zipped or self.stream_above is None:
             return None
         return self.content.resolve() if size_in_bytes > self.stream_above else None
 
 
 @dataclass(frozen=True)
 class WriteOptions:
-    """`ome` is set by a name such as cells.ome.tif."""
+    """What the user asked for.
 
+    Attributes:
+        name: The output's, in lower case; empty for a stream.
+        recipe: The options that shaped the result, for a format that records its history.
+    """
+
+    format: Format
     quality: int | None
-    ome: bool
+    name: str
+    recipe: str
+
+    @property
+    def ome(self) -> bool:
+        return is_ome(self.name)
+
+    def quality_for(self, lossless: bool) -> int | None:
+        """None for lossless coding, which samples get unless they came through lossy coding."""
+        return self.quality or (None if lossless else DEFAULT_QUALITY)
 
 
-def open_content(content: Path | bytes) -> BinaryIO:
-    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+def is_ome(name: str) -> bool:
+    """Whether it is like cells.ome.tif."""
+    return split_suffix(name)[0].lower().endswith(".ome")
 
 
 def codec_for(format: Format) -> ModuleType:
-    return importlib.import_module(f"tfdenoise.io.codecs.{format.codec}")
-
-
-def cut_short() -> FileError:
-    return FileError("the file is cut short; copy or download it again")
+    try:
+        return importlib.import_module(f"tfdenoise.io.codecs.{format.codec}")
+    except ImportError as error:
+        broken = f"the library for {format.title} does not load: {cause_of(error)}"
+        raise FileError(format.lacking or broken) from error

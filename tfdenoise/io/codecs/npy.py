@@ -1,19 +1,14 @@
 """NumPy's .npy files. Only the header is parsed, so nothing is ever unpickled."""
 
-import math
-import os
 from collections.abc import Sequence
 from typing import BinaryIO
 
-import numpy as np
 from numpy.lib import format as npy_format
 
-from tfdenoise.imaging.arrays.stack import Pixels
-from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
-from tfdenoise.io.picture import Metadata, Series, array_series, check_numeric
+from tfdenoise.io.codecs.interface import Source, WriteOptions
+from tfdenoise.io.picture import Metadata, Series, array_series
 from tfdenoise.io.pixels.layout import Layout
-from tfdenoise.io.pixels.lazy import blocks
-from tfdenoise.io.pixels.raw import RawArray
+from tfdenoise.io.pixels.raw import read_raw, write_raw
 
 
 def read(source: Source) -> list[Series]:
@@ -22,20 +17,8 @@ def read(source: Source) -> list[Series]:
             shape, fortran_order, dtype = npy_format.read_array_header_1_0(file)
         else:
             shape, fortran_order, dtype = npy_format.read_array_header_2_0(file)
-        check_numeric(dtype)
-        source.admit(*shape)
         layout = Layout.guess(shape, source.channel_axis)
-        offset, size = file.tell(), math.prod(shape) * dtype.itemsize
-        if file.seek(0, os.SEEK_END) < offset + size:
-            raise cut_short()
-        samples: Pixels
-        if path := source.stream_path(size):
-            samples = layout.to_lazy_stack(
-                RawArray(path, offset, shape, dtype, fortran_order), dtype
-            )
-        else:
-            file.seek(0)
-            samples = layout.to_stack(npy_format.read_array(file, allow_pickle=False))
+        samples = read_raw(source, file, layout, dtype, fortran_order)
     return [array_series(samples, layout, Metadata(native=dtype.byteorder))]
 
 
@@ -46,5 +29,4 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     npy_format.write_array_header_1_0(
         file, {"descr": dtype.str, "fortran_order": False, "shape": layout.shape}
     )
-    for region in blocks(layout.shape):
-        file.write(np.ascontiguousarray(layout.from_stack(samples, region), dtype).data)
+    write_raw(file, samples, layout, dtype)

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from tfdenoise.io.codecs.interface import cut_short
+from tfdenoise.io.errors import cut_short
 from tfdenoise.problem.solution import Array
 
 # The codecs check each header against the user's own limit instead.

@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM: a line of text and a bare array, which Pillow would rescale to 8 bits."""
+"""PBM, PGM, PPM and PFM: a line of text and a bare array. Pillow would lose depth or colour."""
 
 import math
 import re
@@ -7,13 +7,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tfdenoise.io.codecs.interface import Source, WriteOptions, cut_short
-from tfdenoise.io.errors import FileError
+from tfdenoise.io.codecs.interface import Source, WriteOptions
+from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.picture import Metadata, Series, decode_text, frame_series
 from tfdenoise.problem.solution import Array
 
 MAGIC = re.compile(rb"\s*P([1-6])")
 NUMBER = re.compile(rb"(?:\s|#[^\r\n]*+)*+(\d+)(?:#[^\r\n]*+)?\s")
+FLOATS = re.compile(rb"P([Ff])\s+(\d+)\s+(\d+)\s+(-?)[\d.eE+-]+(?:\r\n|\s)")
 COMMENT = re.compile(rb"# ?([^\r\n]*)")
 BITMAPS, COLOUR, TEXT = (1, 4), (3, 6), (1, 2, 3)
 
@@ -21,6 +22,8 @@ BITMAPS, COLOUR, TEXT = (1, 4), (3, 6), (1, 2, 3)
 def read(source: Source) -> list[Series]:
     """One series per picture: binary ones may follow each other in a file."""
     data, position = source.read_bytes(), 0
+    if header := FLOATS.match(data):
+        return [_floats(source, data, header)]
     series: list[Series] = []
     total = 0
     while magic := MAGIC.match(data, position):
@@ -48,7 +51,19 @@ def read(source: Source) -> list[Series]:
         if maxval in (1, 3, 15):
             samples, maxval = samples * (255 // maxval), 255
         series.append(frame_series(samples, Metadata(comment=comment or None), maxval))
+    if not series:
+        raise FileError("the header is damaged or cut short")
     return series
+
+
+def _floats(source: Source, data: bytes, header: re.Match[bytes]) -> Series:
+    """PFM's rows run upwards, and the sign of its last number is the byte order."""
+    shape = (1, int(header[3]), int(header[2]), 3 if header[1] == b"F" else 1)
+    source.admit(*shape)
+    if header.end() + 4 * math.prod(shape) > len(data):
+        raise cut_short()
+    values = np.frombuffer(data, "<f4" if header[4] else ">f4", math.prod(shape), header.end())
+    return frame_series(values.reshape(shape)[:, ::-1].astype(np.float32), Metadata())
 
 
 def _samples(

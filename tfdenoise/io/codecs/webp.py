@@ -3,14 +3,17 @@
 import io
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 from PIL import Image, WebPImagePlugin
 
-from tfdenoise.io.codecs.interface import DEFAULT_QUALITY, Source, WriteOptions, cut_short
+from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.codecs.pillow import read_frames
-from tfdenoise.io.metadata.exif import JPEG_PREFIX, orientation_of, resolution_of, unpack_exif
-from tfdenoise.io.picture import Animation, Metadata, Series, frame_series
+from tfdenoise.io.errors import cut_short
+from tfdenoise.io.metadata.credentials import CREDENTIALS
+from tfdenoise.io.metadata.exif import exif_metadata
+from tfdenoise.io.picture import Animation, Series, frame_series
 from tfdenoise.problem.solution import Array
 
 HEADER_BYTES, FRAME_HEADER_BYTES = 12, 16
@@ -35,12 +38,9 @@ def read(source: Source) -> list[Series]:
     image = WebPImagePlugin.WebPImageFile(io.BytesIO(webp))
     source.admit(count, *image.size, len(image.mode))
     frames, durations = read_frames(image, count, image.mode)
-    exif = found.get(b"EXIF", b"").removeprefix(JPEG_PREFIX) or None
-    tags = unpack_exif(exif)
-    metadata = Metadata(
-        exif=exif,
-        orientation=orientation_of(*tags),
-        resolution=resolution_of(*tags),
+    metadata = replace(
+        exif_metadata(found.get(b"EXIF")),
+        dropped=(CREDENTIALS,) if b"C2PA" in found else (),
         xmp=found.get(b"XMP "),
         icc=found.get(b"ICCP"),
         animation=Animation(durations, image.info["loop"]) if count > 1 else None,
@@ -64,7 +64,7 @@ def _chunk(kind: bytes, data: bytes | None) -> bytes:
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
     (only,) = series
     frames, metadata = only.frames(), only.metadata
-    quality = options.quality or (None if metadata.lossless else DEFAULT_QUALITY)
+    quality = options.quality_for(metadata.lossless)
     size = b"".join((side - 1).to_bytes(3, "little") for side in (frames.shape[2], frames.shape[1]))
     if animation := metadata.animation:
         body = [_chunk(b"ANIM", struct.pack("<IH", 0, min(animation.plays, 0xFFFF)))]

@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from tfdenoise.imaging.arrays.boxes import Box
@@ -22,8 +23,23 @@ from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, decoding
 from tfdenoise.io.formats import ZARR_MARKERS
-from tfdenoise.io.metadata.voxels import MICROMETRE, Sizes, voxel_attributes, voxels_in, with_voxels
-from tfdenoise.io.picture import Colour, Metadata, Series, array_series, check_numeric, make_series
+from tfdenoise.io.metadata.voxels import (
+    MICROMETRE,
+    Sizes,
+    stated_voxels,
+    voxel_attributes,
+    voxels_in,
+    with_voxels,
+)
+from tfdenoise.io.picture import (
+    Colour,
+    Metadata,
+    Series,
+    array_series,
+    check_numeric,
+    derived,
+    make_series,
+)
 from tfdenoise.io.pixels.layout import Layout
 from tfdenoise.io.pixels.lazy import LazyPixels, blocks, loaded
 from tfdenoise.io.pixels.pyramid import shrunk
@@ -31,8 +47,19 @@ from tfdenoise.problem.solution import Array
 from tfdenoise.stopping import uninterrupted
 
 METADATA_FILES = (*ZARR_MARKERS, ".zattrs", ".zmetadata")
-AXES = {"t": "T", "time": "T", "z": "Z", "y": "Y", "lat": "Y", "x": "X", "lon": "X", "s": "S"}
-AXES |= dict.fromkeys(("c", "channel", "band"), "C")
+# By their names in OME, the CF conventions and the common models of weather and oceans.
+AXES = {
+    name: letter
+    for letter, names in {
+        "T": "t time times valid_time date day month year frame frames",
+        "Z": "z depth level lev plev altitude slice",
+        "Y": "y lat latitude lats rlat nlat grid_latitude northing south_north ny row rows",
+        "X": "x lon longitude lons rlon nlon grid_longitude easting west_east nx col cols columns",
+        "C": "c channel channels band bands wavelength",
+        "S": "s rgb",
+    }.items()
+    for name in names.split()
+}
 OME_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 CHUNK_KEY = re.compile(r"c?[\d./]+")
 CHUNK_SIDE = 512
@@ -111,7 +138,7 @@ def _only_array(root: Any) -> str:
 
 def _series(source: Source, image: _Image, array: Any, stream: bool) -> Series:
     axes = _axes(image, array)
-    letters = "".join(AXES.get(axis["name"], "Q") for axis in axes)
+    letters = _letters([axis["name"] for axis in axes])
     named = letters.count("Y") == letters.count("X") == 1 and len(letters) == array.ndim
     if named and (image.multiscale or source.channel_axis is None):
         layout = Layout(letters, array.shape)
@@ -129,15 +156,39 @@ def _series(source: Source, image: _Image, array: Any, stream: bool) -> Series:
     else:
         series = array_series(samples, layout, metadata)
     sizes = _ome_voxels(image.multiscale, axes) if image.multiscale else voxels_in(array.attrs)
-    return with_voxels(series.with_stack(nodata=_nodata(array)), sizes)
+    nodata, *others = _marks(array, image) or [None]
+    mask = derived(partial(_is_among, others), samples) if others else None
+    return with_voxels(series.with_stack(nodata=nodata, mask=mask), sizes)
 
 
-def _nodata(array: Any) -> float | None:
-    """The mark of a missing sample, as xarray and GDAL store it."""
-    value = array.attrs.get("_FillValue", array.attrs.get("missing_value"))
-    if value is None and "_ARRAY_DIMENSIONS" in array.attrs:
-        # In Zarr 2 it is the fill value. But other writers leave that at 0, and mean nothing by it.
-        value = array.fill_value or None
+def _letters(names: list[str]) -> str:
+    """Rows and columns that are not named as such are the last axes of unknown meaning."""
+    letters = [AXES.get(name, "Q") for name in names]
+    if set(letters) != {"Q"}:
+        for wanted in (letter for letter in "XY" if letter not in letters):
+            free = [i for kind in "ZQ" for i, letter in enumerate(letters) if letter == kind]
+            if free:
+                letters[free[-1]] = wanted
+    return "".join(letters)
+
+
+def _marks(array: Any, image: _Image) -> list[Any]:
+    """The values of missing samples, as xarray and GDAL store them."""
+    missing = array.attrs.get("missing_value")
+    values = [array.attrs.get("_FillValue"), *(missing if isinstance(missing, list) else [missing])]
+    # In Zarr 2 they use the fill value. Other writers, OME's among them, mean nothing by it.
+    is_xarray = "_ARRAY_DIMENSIONS" in array.attrs and not image.multiscale
+    if is_xarray and array.metadata.zarr_format == 2:
+        values.append(array.metadata.fill_value)
+    numbers = dict.fromkeys(map(_number, values if array.dtype.kind != "b" else ()))
+    return [number for number in numbers if number is not None]
+
+
+def _is_among(marks: list[float], samples: Array) -> Array:
+    return np.isin(samples, np.array(marks, samples.dtype if samples.dtype.kind == "f" else None))
+
+
+def _number(value: Any) -> float | None:
     try:
         if isinstance(value, str):  # In Zarr 3, xarray writes a float's bytes in Base64.
             (value,) = struct.unpack("<d", base64.b64decode(value, validate=True))
@@ -259,6 +310,7 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
     """A Zarr 3 array, or an OME-Zarr image in version 0.4, which the most viewers read."""
     layout, samples = series.layout, series.samples
     if ome:
+        layout, samples = layout.unfolded(samples)
         layout = layout.standard("TCZYX").squeezed()
     names = list(layout.axes.lower())
     attributes = {} if ome else voxel_attributes(series)
@@ -287,7 +339,7 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
 
 
 def _ome_attributes(series: Series, names: list[str]) -> dict[str, Any]:
-    sizes = dict(zip("zyx", series.stack.spacing or (), strict=False))
+    sizes = {axis.lower(): size for axis, size in stated_voxels(series).items()}
     unit = {"unit": MICROMETRE} if series.metadata.micrometres else {}
     axes = [{"name": n, "type": OME_TYPES[n], **(unit if n in sizes else {})} for n in names]
     scale = {"type": "scale", "scale": [sizes.get(name, 1.0) for name in names]}

@@ -14,7 +14,7 @@ from tfdenoise.io.metadata.ifd import (
     place_maker_note,
     read_directory,
 )
-from tfdenoise.io.picture import Resolution
+from tfdenoise.io.picture import Metadata, Resolution
 
 JPEG_PREFIX = b"Exif\0\0"
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
@@ -75,6 +75,13 @@ def resolution_of(directory: Directory, dialect: Dialect) -> Resolution | None:
     )
     per_inch = {INCH: 1.0, CENTIMETRE: 2.54}.get(int(unit or INCH))
     return Resolution.of(x or 0, y or 0, per_inch)
+
+
+def exif_metadata(block: bytes | None) -> Metadata:
+    """The block, with or without JPEG's prefix, and what it says of orientation and resolution."""
+    exif = (block or b"").removeprefix(JPEG_PREFIX) or None
+    tags = unpack_exif(exif)
+    return Metadata(exif=exif, orientation=orientation_of(*tags), resolution=resolution_of(*tags))
 
 
 def upright_exif(exif: bytes, transposed: bool) -> bytes:

@@ -4,6 +4,8 @@ import re
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from tfdenoise.imaging.arrays.boxes import Box
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.metadata.exif import upright_exif
@@ -18,7 +20,7 @@ REVERSED = {
     **{5: (), 6: (ROWS,), 7: (ROWS, COLUMNS), 8: (COLUMNS,)},
 }
 FIRST_TRANSPOSED = 5
-XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>))\d""")
+XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>))(\d)""")
 
 
 def upright(series: Series) -> Series:
@@ -42,6 +44,17 @@ def upright(series: Series) -> Series:
         z, y, x = stack.spacing
         series = series.with_stack(spacing=(z, x, y))
     return series
+
+
+def xmp_orientation(xmp: bytes) -> int:
+    match = XMP_ORIENTATION.search(xmp)
+    return int(match[2]) if match and int(match[2]) in REVERSED else 1
+
+
+def as_stored(frame: Array, orientation: int) -> Array:
+    """The samples that this orientation shows as `frame`, whose first axes are rows and columns."""
+    frame = frame.swapaxes(0, 1) if orientation >= FIRST_TRANSPOSED else frame
+    return np.flip(frame, tuple(axis - ROWS for axis in REVERSED[orientation]))
 
 
 def _turned(pixels: Pixels, orientation: int) -> Pixels:

@@ -1,4 +1,4 @@
-"""Voxel sizes, as microscopy formats state them."""
+"""Voxel sizes, as scientific formats state them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,31 +23,53 @@ Sizes = Sequence[tuple[Any, Any]]
 
 
 def with_voxels(series: Series, sizes: Sizes) -> Series:
-    """The series with this voxel size, if it makes sense. Depth defaults to the pixel's height."""
+    """The series with this voxel size, if it makes sense.
+
+    Where the depth is missing, the solve takes the pixel's height for it, but no output does.
+    """
     if not sizes:
         return series
-    if sizes[0][0] is None:
+    known = all(str(unit) in MICROMETRES for _, unit in sizes[1:])
+    depth, unit = sizes[0]
+    # Writers that must give a number for an unknown depth give 1, with no unit.
+    guessed = not depth or (known and depth == 1 and str(unit) not in MICROMETRES)
+    if guessed:
         sizes = [sizes[1], *sizes[1:]]
-    factors = [MICROMETRES.get(str(unit)) for _, unit in sizes]
-    known = all(factors[1:])
     try:
         z, y, x = (
-            float(size) * (factor if known and factor else 1)
-            for (size, _), factor in zip(sizes, factors, strict=True)
+            float(size) * (MICROMETRES.get(str(unit), 1) if known else 1) for size, unit in sizes
         )
     except (TypeError, ValueError):
         return series
     if not all(0 < size < math.inf for size in (z, y, x)) or (z == y == x == 1 and not known):
         return series
-    return series.with_stack(spacing=(z, y, x)).with_metadata(micrometres=known)
+    series = series.with_stack(spacing=(z, y, x))
+    return series.with_metadata(micrometres=known, guessed_depth=guessed)
+
+
+def with_given_voxels(series: Series, spacing: tuple[float, float, float]) -> Series:
+    """With the user's spacing. That has no unit, unless it repeats the file's pixel size in µm."""
+    own = series.stack.spacing
+    repeats = own and all(math.isclose(own[i], spacing[i], rel_tol=1e-3) for i in (1, 2))
+    return series.with_stack(spacing=spacing).with_metadata(
+        micrometres=bool(repeats and series.metadata.micrometres), guessed_depth=False
+    )
+
+
+def stated_voxels(series: Series, per_micrometre: float = 1.0) -> dict[str, float]:
+    """The sizes that are known, by "Z", "Y" and "X"; in another unit if they have one."""
+    metadata = series.metadata
+    factor = per_micrometre if metadata.micrometres else 1.0
+    sizes = zip("ZYX", series.stack.spacing or (), strict=False)
+    return {a: size * factor for a, size in sizes if a != "Z" or not metadata.guessed_depth}
 
 
 def voxel_attributes(series: Series) -> dict[str, Any]:
     """For JSON metadata that has no convention of its own."""
-    if not series.stack.spacing:
+    if not (sizes := stated_voxels(series)):
         return {}
     unit = {"unit": MICROMETRE} if series.metadata.micrometres else {}
-    return {"spacing": list(series.stack.spacing), **unit}
+    return {"spacing": [sizes.get(axis) for axis in "ZYX"], **unit}
 
 
 def voxels_in(attributes: Mapping[str, Any]) -> Sizes:

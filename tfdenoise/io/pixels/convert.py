@@ -7,12 +7,24 @@ import numpy as np
 from tfdenoise.problem.solution import Array
 
 
-def rescale(low: float, high: float, dtype: np.dtype[Any], samples: Array) -> Array:
-    """Spread `low` to `high` over the whole of an unsigned type. NaN becomes 0."""
-    top = np.iinfo(dtype).max
+def rescale(
+    low: float, high: float, dtype: np.dtype[Any], samples: Array, *, top: int | None = None
+) -> Array:
+    """Spread `low` to `high` over an unsigned type, up to `top` or in whole. NaN becomes 0."""
+    top = top or np.iinfo(dtype).max
     with np.errstate(over="ignore"):
         scaled = (samples.astype(np.float64) - low) * (top / (high - low))
     return np.rint(np.clip(np.nan_to_num(scaled, copy=False), 0, top)).astype(dtype)
+
+
+def cast(dtype: np.dtype[Any], samples: Array) -> Array:
+    return samples.astype(dtype)
+
+
+def scaled(slope: float, intercept: float, samples: Array) -> Array:
+    """As doubles if the samples are, and else in single precision."""
+    values = samples.astype(np.float64) * slope + intercept
+    return values if samples.dtype == np.float64 else values.astype(np.float32)
 
 
 def invert(full_scale: float, samples: Array) -> Array:
@@ -52,7 +64,7 @@ def cmyk_to_rgb(icc: bytes | None, samples: Array) -> Array:
 
 def flatten(background: float, full_scale: float, samples: Array, alpha: Array) -> Array:
     shown = background + (samples - background) * (alpha / full_scale)
-    return np.rint(shown).astype(samples.dtype)
+    return (shown if samples.dtype.kind == "f" else np.rint(shown)).astype(samples.dtype)
 
 
 def premultiply(full_scale: float, samples: Array, alpha: Array) -> Array:

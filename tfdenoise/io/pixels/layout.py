@@ -92,6 +92,27 @@ class Layout:
                 shape[axis] = size
         return replace(self, shape=tuple(shape))
 
+    @property
+    def folded(self) -> tuple[int, ...]:
+        """The file's axes behind time."""
+        return self._groups[0]
+
+    @property
+    def folded_channels(self) -> int | None:
+        """Where C is, if it is folded into time because each channel has several samples."""
+        index = self.axes.find("C")
+        return index if index in self.folded and self.shape[index] > 1 else None
+
+    def unfolded(self, pixels: Pixels) -> tuple["Layout", Pixels]:
+        """The samples with `folded_channels` among the channels, for a format with one axis."""
+        if (index := self.folded_channels) is None:
+            return self, pixels
+        times = np.arange(pixels.shape[0]).reshape([self.shape[axis] for axis in self.folded])
+        times = np.moveaxis(times, self.folded.index(index), -1).reshape(-1, self.shape[index])
+        shape = (len(times), *pixels.shape[1:4], self.shape[index] * pixels.shape[4])
+        lazy = LazyPixels(shape, pixels.dtype, partial(_side_by_side, pixels, times))
+        return Layout("TZYXC", shape), lazy
+
     def standard(self, axes: str) -> "Layout":
         """The same samples along five axes, named T, Z, Y, X and C or S, in the given order."""
         sizes = dict(zip("TZYXC", self.stack_shape, strict=True), S=self.stack_shape[4])
@@ -140,3 +161,13 @@ class Layout:
         stack = moments[0] if len(moments) == 1 else np.concatenate(moments)
         sizes = extent(region)
         return stack.reshape([sizes[a] for a in self._order]).transpose(np.argsort(self._order))
+
+
+def _side_by_side(pixels: Pixels, times: Array, region: Box) -> Array:
+    """Each row of `times` lists the moments of `pixels` whose channels make one new moment."""
+    area = (*region[1:4], slice(None))
+    moments = [
+        np.concatenate([pixels[(slice(time, time + 1), *area)] for time in row], -1)
+        for row in times[region[0]].tolist()
+    ]
+    return np.concatenate(moments)[..., region[4]]

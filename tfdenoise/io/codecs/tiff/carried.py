@@ -4,30 +4,46 @@ from dataclasses import dataclass
 from typing import Any
 
 from tfdenoise.io.codecs.tiff.samples import Samples
-from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
+from tfdenoise.io.codecs.tiff.tags import (
+    DEFLATE,
+    FAX,
+    LZMA,
+    LZW,
+    NO_PREDICTOR,
+    OLD_DEFLATE,
+    PACKBITS,
+    UNCOMPRESSED,
+    ZSTD,
+)
 from tfdenoise.io.metadata.ifd import Dialect, Directory
 from tfdenoise.io.pixels.layout import Layout
 
 TILE_MULTIPLE = 16
+# The output's compression, by the input's. Any other is lossy or special, and gives way to none.
+COMPRESSIONS = {
+    **{code: code for code in (LZW, DEFLATE, PACKBITS, LZMA, ZSTD)},
+    **dict.fromkeys(FAX, PACKBITS),
+    OLD_DEFLATE: DEFLATE,
+}
 
 
 @dataclass(frozen=True)
 class Coding:
     """How a page is stored: in tiles of this many rows and columns, or else in strips."""
 
-    compression: int = DEFLATE
-    predictor: bool = True
+    compression: int = UNCOMPRESSED
+    predictor: int = NO_PREDICTOR
     tile: tuple[int, int] | None = None
 
     @classmethod
     def like(cls, page: Any) -> "Coding":
-        """That of one of tifffile's pages, with Deflate for any lossy or special compression."""
+        """That of one of tifffile's pages, with no feature that a reader of that page may lack."""
         tile = None
         if page.is_tiled:
             rows, columns = (n + -n % TILE_MULTIPLE for n in (page.tilelength, page.tilewidth))
             tile = rows, columns
-        if page.compression in (UNCOMPRESSED, LZW, DEFLATE, LZMA, ZSTD):
-            return cls(int(page.compression), page.predictor != 1, tile)
+        if compression := COMPRESSIONS.get(page.compression):
+            return cls(compression, int(page.predictor), tile)
         return cls(tile=tile)
 
 

@@ -15,7 +15,17 @@ from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.carried import Coding
-from tfdenoise.io.codecs.tiff.tags import DEFLATE, LZMA, LZW, UNCOMPRESSED, ZSTD
+from tfdenoise.io.codecs.tiff.tags import (
+    DEFLATE,
+    DIFFERENCES,
+    FLOAT_DIFFERENCES,
+    LZMA,
+    LZW,
+    NO_PREDICTOR,
+    PACKBITS,
+    UNCOMPRESSED,
+    ZSTD,
+)
 from tfdenoise.io.metadata.ifd import (
     LONG,
     SHORT,
@@ -31,11 +41,11 @@ HEADER_BYTES = 16
 LARGEST_CLASSIC = 2**32 - 1
 STRIP_BYTES = 1 << 18
 SAMPLE_FORMATS = {"u": 1, "i": 2, "f": 3}
-DIFFERENCES, FLOAT_DIFFERENCES = 2, 3
 COMPRESSORS: dict[int, Callable[[Any], Any]] = {
     UNCOMPRESSED: lambda data: data,
     LZW: lambda data: imagecodecs.lzw_encode(data),
     DEFLATE: lambda data: imagecodecs.deflate_encode(data, level=4),
+    PACKBITS: lambda rows: imagecodecs.packbits_encode(rows),
     LZMA: lambda data: imagecodecs.lzma_encode(data),
     ZSTD: lambda data: imagecodecs.zstd_encode(data),
 }
@@ -71,10 +81,10 @@ class Container:
         count, dtype = separate * interleaved, page.dtype
         note, tags = place_maker_note(tags, self.end) if self.end == HEADER_BYTES else (b"", tags)
         self.append([note])
-        packed = bits != 8 * dtype.itemsize
-        # Few readers undo differences of 64-bit integers.
-        if packed or coding.compression == UNCOMPRESSED or dtype in (np.int64, np.uint64):
-            coding = replace(coding, predictor=False)
+        # Each kind of sample has its own predictor, and the kind may have changed.
+        fitting = FLOAT_DIFFERENCES if dtype.kind == "f" else DIFFERENCES
+        if bits != 8 * dtype.itemsize or coding.predictor != fitting:
+            coding = replace(coding, predictor=NO_PREDICTOR)
         strip_rows = min(rows, max(1, STRIP_BYTES // (columns * interleaved * dtype.itemsize)))
         cell = (1, 1, *(coding.tile or (strip_rows, columns)), interleaved)
         offsets, lengths = self.append(
@@ -89,8 +99,8 @@ class Container:
         longs = {codes.WIDTH: columns, codes.LENGTH: rows}
         if dtype.kind != "u":
             shorts[codes.SAMPLE_FORMAT] = [SAMPLE_FORMATS[dtype.kind]] * count
-        if coding.predictor:
-            shorts[codes.PREDICTOR] = [FLOAT_DIFFERENCES if dtype.kind == "f" else DIFFERENCES]
+        if coding.predictor != NO_PREDICTOR:
+            shorts[codes.PREDICTOR] = [coding.predictor]
         if depth > 1:
             longs |= {codes.DEPTH: depth, **({codes.TILE_DEPTH: 1} if coding.tile else {})}
         if coding.tile:
@@ -108,15 +118,15 @@ class Container:
         dtype = samples.dtype
         if bits != 8 * dtype.itemsize:
             data = _packed(samples, bits)
-        elif coding.predictor and dtype.kind == "f":
+        elif coding.predictor == FLOAT_DIFFERENCES:
             data = imagecodecs.floatpred_encode(np.ascontiguousarray(samples), axis=1)
         else:
             data = samples
-            if coding.predictor:
+            if coding.predictor == DIFFERENCES:
                 data = samples.copy()
                 data[:, 1:] -= samples[:, :-1]
             data = np.ascontiguousarray(data, self.dialect.byte_order + dtype.char)
-        return COMPRESSORS[coding.compression](data.reshape(-1).view(np.uint8))
+        return COMPRESSORS[coding.compression](data.reshape(len(samples), -1).view(np.uint8))
 
     def finish(self, chain: list[Written]) -> None:
         """Write the directories and the header."""

@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from tfdenoise.io.codecs.tiff.tags import DESCRIPTIONS, text_of, without
+from tfdenoise.io.codecs.tiff.tags import DESCRIPTIONS, LARGEST_SAMPLE, text_of, without
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.metadata.exif import X_RESOLUTION, Y_RESOLUTION, number
 from tfdenoise.io.metadata.ifd import Dialect, Directory, Tag
-from tfdenoise.io.metadata.voxels import Sizes, voxel_attributes, voxels_in
+from tfdenoise.io.metadata.voxels import Sizes, stated_voxels, voxel_attributes, voxels_in
 from tfdenoise.io.picture import Series
 from tfdenoise.io.pixels.layout import Layout
 
@@ -65,7 +65,7 @@ def imagej_voxels(fields: dict[str, Any], tags: Directory, dialect: Dialect) -> 
         return ()
     y, x = (1 / (number(tags, code, dialect) or 1) for code in (Y_RESOLUTION, X_RESOLUTION))
     unit = fields.get("unit")
-    z = fields.get("spacing", 1)
+    z = fields.get("spacing", 1 if fields.get("slices", 1) > 1 else None)  # ImageJ omits a 1.
     return [(z, fields.get("zunit", unit)), (y, fields.get("yunit", unit)), (x, unit)]
 
 
@@ -80,10 +80,20 @@ def shaped_voxels(tags: Directory) -> Sizes:
     return voxels_in(shaped_fields(tags))
 
 
+def white_of(tags: Directory) -> int | None:
+    """The full scale of a new TIFF with spare bits. Others put anything in MaxSampleValue."""
+    bits = shaped_fields(tags).get("bits", 0)
+    return 2**bits - 1 if bits in range(9, 16) and LARGEST_SAMPLE in tags else None
+
+
+def has_spare_bits(series: Series) -> bool:
+    return series.stack.pixels.dtype == "u2" and series.bits < 16
+
+
 def contents_of(tags: Directory) -> list[str]:
     """What other formats lose of the descriptions."""
     names = [name for convention, name in CONTENTS.items() if find(tags, convention)[0]]
-    if shaped_fields(tags).keys() - {"shape", "axes", "truncated", "spacing", "unit"}:
+    if shaped_fields(tags).keys() - {"shape", "axes", "truncated", "spacing", "unit", "bits"}:
         names.append("JSON description")
     return names
 
@@ -126,22 +136,23 @@ def described(tags: Directory, text: str | None) -> Directory:
 
 
 def shaped_text(series: Series, layout: Layout) -> str:
-    return json.dumps({"shape": layout.shape, "axes": layout.axes, **voxel_attributes(series)})
+    fields = {"shape": layout.shape, "axes": layout.axes, **voxel_attributes(series)}
+    return json.dumps(fields | ({"bits": series.bits} if has_spare_bits(series) else {}))
 
 
 def ome_text(images: Sequence[tuple[Series, Layout]]) -> str:
-    """For series that are stored as the pages (T, Z, C) of (Y, X, S)."""
+    """For series that are stored as pages, along T, Z and C in any order, of (Y, X, S)."""
     xml = tifffile.OmeXml(Creator="tfdenoise")
     for series, layout in images:
         *pages, rows, columns, samples = layout.shape
         sizes: dict[str, Any] = {}
-        for axis, size in zip("ZYX", series.stack.spacing or (), strict=False):
+        for axis, size in stated_voxels(series).items():
             sizes[f"PhysicalSize{axis}"] = size
             sizes[f"PhysicalSize{axis}Unit"] = "µm" if series.metadata.micrometres else "pixel"
         stored = (pages[0] * pages[1] * pages[2], 1, 1, rows, columns, samples)
-        dtype = series.stack.pixels.dtype
+        dtype, axes = series.stack.pixels.dtype, layout.axes[:3].replace("_", "C") + "YXS"
         try:
-            xml.addimage(dtype, layout.shape, stored, axes="TZCYXS", **sizes)
+            xml.addimage(dtype, layout.shape, stored, axes=axes, **sizes)
         except tifffile.OmeXmlError as error:
             raise FileError(f"OME-TIFF cannot hold {dtype} samples; write a plain .tif") from error
     return xml.tostring(declaration=True).encode("ascii", "xmlcharrefreplace").decode()

@@ -25,6 +25,7 @@ from tfdenoise.io.codecs.tiff.structure import (
     structure_of,
 )
 from tfdenoise.io.errors import FileError
+from tfdenoise.io.metadata.credentials import CREDENTIALS
 from tfdenoise.io.metadata.exif import ORIENTATION
 from tfdenoise.io.metadata.ifd import EXIF_IFD, SHORT, Directory, Tag
 from tfdenoise.io.metadata.orientation import REVERSED
@@ -37,6 +38,9 @@ from tfdenoise.problem.solution import Array
 JPEG_COMPRESSIONS = (7, 33007, 34892)
 # Every region would decode a larger compressed strip again, and hold it whole all the same.
 LARGEST_STREAMED_SEGMENT = 1 << 26
+# Neighbours in a table of false colours differ by a few levels of 256, and those in the palette of
+# a colour picture by dozens.
+LARGEST_GRADUAL_STEP = 12 / 256
 
 
 def read(source: Source) -> list[Series]:
@@ -101,16 +105,21 @@ def _series(source: Source, group: Group, structure: Structure, size: int) -> Se
     dropped = [*structure.dropped, *codes.names_of(first.tags, codes.UNCOPYABLE)]
     if EXIF_IFD in first.parsed.tags and EXIF_IFD not in tags:
         dropped.append("damaged EXIF")
+    if codes.bytes_of(tags, codes.XMP) != codes.bytes_of(first.tags, codes.XMP):
+        dropped.append(CREDENTIALS)
     contents = codes.names_of(tags, codes.CONTENTS) + descriptions.contents_of(tags)
     if any(page.reductions for page in pages):
         contents.append("reduced copies")
+    coding = Coding.like(first.parsed)
+    if expanded:  # Readers that undo a predictor for indices may not for deep colours.
+        coding = replace(coding, predictor=codes.NO_PREDICTOR)
+    elif len(colour := codes.nodata_colour_of(tags)) == samples.values.shape[4]:
+        samples = replace(samples, nodata_colour=colour)
     copyable = group.convention in COPYABLE
     metadata = replace(
         codes.metadata_of(tags, dialect, descriptions.find(tags, None)[1].strip()),
         lossless=first.parsed.compression not in JPEG_COMPRESSIONS,
-        native=Plan(
-            dialect, samples, Coding.like(first.parsed), stored if copyable else None, pages
-        ),
+        native=Plan(dialect, samples, coding, stored if copyable else None, pages),
         native_contents=tuple(contents),
         dropped=tuple(dropped),
     )
@@ -118,6 +127,7 @@ def _series(source: Source, group: Group, structure: Structure, size: int) -> Se
     stack = Stack(
         pixels=pixels,
         alpha=alpha,
+        mask=samples.mask(pixels.shape[4]),
         full_scale=samples.full_scale,
         rgb=samples.colour is Colour.RGB,
         nodata=codes.nodata_of(tags),
@@ -148,7 +158,7 @@ def _samples(source: Source, group: Group, size: int) -> tuple[Samples, Layout, 
     bits = page.bitspersample
     if values.dtype.kind == "f" or not isinstance(bits, int):
         bits = 8 * values.dtype.itemsize
-    samples = Samples(values, bits, photometric, extras)
+    samples = Samples(values, bits, photometric, extras, descriptions.white_of(group.pages[0].tags))
     if palette is not None:
         samples = through_palette(samples, palette, codes.nodata_of(group.pages[0].tags))
         return samples, stored.resized(samples.values.shape), True
@@ -183,12 +193,20 @@ def _palette(group: Group) -> Array | None:
     if page.colormap is None:
         raise FileError("damaged TIFF data: the palette is missing")
     palette = np.reshape(page.colormap, (3, -1)).T
-    if page.bitspersample >= 8 and group.convention not in (None, descriptions.SHAPED):
-        steps = np.diff(palette.astype(int), axis=0)
-        is_ramp = ((steps >= 0).all(0) | (steps <= 0).all(0)).all()
-        if is_ramp or group.convention != descriptions.IMAGEJ or "C" in group.stored.axes:
-            return None
-    return palette
+    if page.bitspersample < 8 or group.convention in (None, descriptions.SHAPED):
+        return palette
+    # ImageJ makes a palette for the colours of single 8-bit pictures only.
+    single = math.prod(group.stored.shape) == page.size and page.bitspersample == 8
+    if group.convention != descriptions.IMAGEJ or not single:
+        return None
+    return None if _is_false_colour(palette) else palette
+
+
+def _is_false_colour(palette: Array) -> bool:
+    """Whether it runs gradually or in bands. A picture's has each colour once, in any order."""
+    steps = np.abs(np.diff(palette.astype(int), axis=0)).max(1) / max(palette.max(), 255)
+    used = np.trim_zeros(steps, "b")  # A picture with fewer colours leaves the end empty.
+    return not used.size or bool(np.median(used) <= LARGEST_GRADUAL_STEP)
 
 
 def _page_plan(page: Page, samples: Samples, expanded: bool) -> PagePlan:

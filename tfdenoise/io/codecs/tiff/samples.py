@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tfdenoise.imaging.arrays.depth import Depth
-from tfdenoise.imaging.arrays.stack import Pixels
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.picture import Colour, derived
@@ -33,23 +33,26 @@ class Samples:
 
     Attributes:
         extras: The kind of each sample after the colour's own.
+        white: The full scale, if it is not that of the type in which they are stored.
+        nodata_colour: The samples of a missing pixel, if it takes all of them to mark one.
     """
 
     values: Pixels
     bits: int
     photometric: int
     extras: tuple[int, ...]
-    float_scale: float = 1.0
+    white: float | None = None
+    nodata_colour: tuple[float, ...] = ()
 
     @property
     def full_scale(self) -> float:
-        return self.float_scale if self.values.dtype.kind == "f" else 2.0**self.bits - 1
+        return self.white or (1.0 if self.values.dtype.kind == "f" else 2.0**self.bits - 1)
 
     def at_depth(self, dtype: np.dtype[Any], full_scale: float) -> "Samples":
-        values = mapped(
-            Depth(dtype, full_scale, full_scale / self.full_scale).converted, self.values
-        )
-        return replace(self, values=values, bits=8 * dtype.itemsize, float_scale=full_scale)
+        converted = Depth(dtype, full_scale, full_scale / self.full_scale).converted
+        colour = tuple(converted(np.array(self.nodata_colour)).tolist())
+        values, bits = mapped(converted, self.values), 8 * dtype.itemsize
+        return replace(self, values=values, bits=bits, white=full_scale, nodata_colour=colour)
 
     @property
     def alpha_channel(self) -> int | None:
@@ -71,11 +74,28 @@ class Samples:
         pixels = derived(partial(_intensities, self._coding), self.values)
         return pixels, None if index is None else derived(partial(_alpha, index), self.values)
 
+    def mask(self, channels: int) -> Pixels | None:
+        """Where `nodata_colour` is, for so many channels."""
+        if not self.nodata_colour:
+            return None
+        return derived(partial(_has_colour, self.nodata_colour, channels), self.values)
+
     def joined(self, pixels: Pixels) -> Pixels:
         """The reverse of `split`, for other intensities."""
-        if self.alpha_channel is None and self.photometric != codes.SIGNED_LAB:
-            return pixels
-        return mapped(partial(_stored, self._coding), pixels, self.values)
+        if self.alpha_channel is not None or self.photometric == codes.SIGNED_LAB:
+            pixels = mapped(partial(_stored, self._coding), pixels, self.values)
+        if self.nodata_colour:
+            pixels = mapped(partial(_off_colour, self.nodata_colour), pixels, self.values)
+        return pixels
+
+    def weights(self, stack: Stack) -> Pixels | None:
+        """How much each stored sample counts in a reduced copy: as much as its pixel shows."""
+        count = self.values.shape[4]
+        if (mask := self.mask(count)) is not None:
+            return mapped(np.logical_not, mask)
+        if stack.alpha is None or self._coding.associated:
+            return None
+        return mapped(partial(_opacities, self.alpha_channel, count), stack.alpha)
 
     @property
     def _coding(self) -> "_Coding":
@@ -92,6 +112,27 @@ class _Coding:
     associated: bool
     signed_lab: bool
     full_scale: float
+
+
+def _has_colour(colour: tuple[float, ...], channels: int, values: Array) -> Array:
+    wanted = np.array(colour, values.dtype if values.dtype.kind == "f" else None)
+    return (values == wanted).all(-1, keepdims=True).repeat(channels, -1)
+
+
+def _off_colour(colour: tuple[float, ...], values: Array, old: Array) -> Array:
+    """A pixel that lands on the colour of missing ones would vanish: move it back by one step."""
+    if values.dtype.kind == "f":
+        back = np.nextafter(values, old)
+    else:
+        back = values + (old > values) - (old < values)
+    return np.where(_has_colour(colour, 1, values), back, values)
+
+
+def _opacities(index: int | None, channels: int, alpha: Array) -> Array:
+    weights = alpha.astype(np.float32).repeat(channels, -1)
+    if index is not None:
+        weights[..., index] = 1
+    return weights
 
 
 def _alpha(index: int, values: Array) -> Array:

@@ -13,15 +13,20 @@ import numpy as np
 import tifffile
 
 from tfdenoise.imaging.arrays.boxes import Box, extent, intersection, within
-from tfdenoise.io.codecs.interface import cut_short, open_content
 from tfdenoise.io.codecs.tiff import tags as codes
-from tfdenoise.io.errors import FileError, decoding
+from tfdenoise.io.errors import FileError, cut_short, decoding
+from tfdenoise.io.formats import open_content
 from tfdenoise.io.metadata.ifd import LONG, Dialect, Directory, pack_directory
 from tfdenoise.io.pixels.raw import RawArray
 from tfdenoise.problem.solution import Array
 
 # A page has the axes (separate samples, depth, rows, columns, interleaved samples).
 PAGE_AXES = 5
+# The compressions that give bytes, and not a picture with a size of its own.
+BYTE_CODINGS = (
+    *(codes.UNCOMPRESSED, codes.LZW, codes.DEFLATE, codes.OLD_DEFLATE, codes.PACKBITS),
+    *(codes.LZMA, codes.ZSTD, 34926, 50013),
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Segments:
         offsets = np.array(page.dataoffsets, np.int64) + shift
         lengths = np.array(page.databytecounts, np.int64)
         plain = bool(key.is_final and (offsets[:-1] + lengths[:-1] == offsets[1:]).all())
+        plain &= bool(lengths.sum() >= key.nbytes)
         count = math.prod(_counts(key.shaped, cell))
         # GDAL leaves out empty tiles, and gives them neither a place nor a length.
         if min(len(offsets), len(lengths)) < count or ((offsets > 0) != (lengths > 0)).any():
@@ -116,30 +122,52 @@ class PageArray:
         if offset not in self._decoders:
             with open_tiff(self.content, is_lsm=False) as tiff:
                 page = page_at(tiff, offset)
-                own = {codes.LZW: _lzw_decoder, codes.LERC: _lerc_decoder}.get(page.compression)
-                self._decoders[offset] = own(page) if own else page.decode, page
+                if page.compression in BYTE_CODINGS:
+                    decode = _byte_decoder(page)
+                else:
+                    decode = _lerc_decoder(page) if page.compression == codes.LERC else page.decode
+                self._decoders[offset] = decode, page
         return self._decoders[offset]
 
 
-def _lzw_decoder(page: Any) -> Callable[..., Any]:
-    """Like `page.decode`, but through libtiff: damaged data can crash tifffile's LZW decoder."""
-    reversed_bits = page.fillorder == 2
+def _byte_decoder(page: Any) -> Callable[..., Any]:
+    """Like `page.decode`, which fills up a short strip or tile with zeros."""
+    compression, reversed_bits = page.compression, page.fillorder == 2
     page.compression = page.fillorder = 1
     decode, bits = page.decode, page.bitspersample
 
-    def decode_lzw(data: bytes, number: int, **_: Any) -> Any:
-        depth, rows, columns, samples = decode(None, number)[2]
-        row_bits = columns * (sum(bits) if isinstance(bits, tuple) else bits * samples)
-        size = {codes.WIDTH: -(-row_bits // 8), codes.LENGTH: depth * rows, codes.BITS: 8}
-        coding = {codes.COMPRESSION: codes.LZW, codes.PHOTOMETRIC: codes.MIN_IS_BLACK}
-        place = {codes.STRIP_OFFSETS: 8, codes.STRIP_BYTES: len(data)}
-        dialect, end = Dialect(), 8 + len(data)
-        tags: Directory = {c: dialect.tag(LONG, n) for c, n in (size | coding | place).items()}
-        strip = imagecodecs.bitorder_decode(data) if reversed_bits else data
-        tiff = dialect.header(end) + strip + pack_directory(tags, end, dialect)
-        return decode(imagecodecs.tiff_decode(tiff).reshape(-1).data, number)
+    def row_bytes(columns: int, samples: int) -> int:
+        return -(-columns * (sum(bits) if isinstance(bits, tuple) else bits * samples) // 8)
 
-    return decode_lzw
+    def decode_bytes(data: Any, number: int, **unused: Any) -> Any:
+        _, (_, *corner, _), (depth, rows, columns, samples) = decode(None, number)
+        width = row_bytes(columns, samples)
+        data = imagecodecs.bitorder_decode(data) if reversed_bits else data
+        if compression == codes.LZW:
+            data = _lzw_decode(data, depth * rows, width)
+        elif compression != codes.UNCOMPRESSED:
+            room = depth * max(rows, page.rowsperstrip) * width  # The last strip may be filled up.
+            data = tifffile.TIFF.DECOMPRESSORS[compression](data, out=room)
+        # Some writers cut a tile at the picture's edge.
+        ends = zip(page.shaped[1:4], corner, (depth, rows, columns), strict=True)
+        *shown, shown_columns = (min(size - start, side) for size, start, side in ends)
+        cut = [math.prod(shown) * size for size in (width, row_bytes(shown_columns, samples))]
+        if len(data) < depth * rows * width and len(data) not in cut:
+            raise FileError("damaged TIFF data: a strip or tile is cut short")
+        return decode(data, number)
+
+    return decode_bytes
+
+
+def _lzw_decode(data: bytes, rows: int, width: int) -> memoryview:
+    """Through libtiff: damaged data can crash tifffile's LZW decoder."""
+    size = {codes.WIDTH: width, codes.LENGTH: rows, codes.BITS: 8}
+    coding = {codes.COMPRESSION: codes.LZW, codes.PHOTOMETRIC: codes.MIN_IS_BLACK}
+    place = {codes.STRIP_OFFSETS: 8, codes.STRIP_BYTES: len(data)}
+    dialect, end = Dialect(), 8 + len(data)
+    tags: Directory = {c: dialect.tag(LONG, n) for c, n in (size | coding | place).items()}
+    tiff = dialect.header(end) + data + pack_directory(tags, end, dialect)
+    return imagecodecs.tiff_decode(tiff).reshape(-1).data
 
 
 def _lerc_decoder(page: Any) -> Callable[..., Any]:

@@ -9,11 +9,12 @@ from typing import Any, BinaryIO
 
 import tifffile
 
-from tfdenoise.io.codecs.interface import Source, cut_short
+from tfdenoise.io.codecs.interface import Source
 from tfdenoise.io.codecs.tiff import descriptions
 from tfdenoise.io.codecs.tiff import tags as codes
 from tfdenoise.io.codecs.tiff.segments import Segments, page_at
-from tfdenoise.io.errors import FileError
+from tfdenoise.io.errors import FileError, cut_short
+from tfdenoise.io.formats import RAW_ADVICE
 from tfdenoise.io.metadata.exif import number
 from tfdenoise.io.metadata.ifd import Dialect, Directory, read_directory
 from tfdenoise.io.pixels.layout import Layout
@@ -102,7 +103,7 @@ def read_chain(file: BinaryIO) -> Iterator[tuple[int, Directory]]:
         if codes.WIDTH not in tags or codes.LENGTH not in tags:
             raise FileError(f"damaged TIFF data: page {len(seen)} has no size")
         if codes.DNG_VERSION in tags:
-            raise FileError("this is a raw camera file; develop it to a TIFF first")
+            raise FileError(RAW_ADVICE)
         yield offset, tags
         offset = following
 
@@ -161,7 +162,7 @@ def _attach_reductions(file: BinaryIO, chain: list[Page]) -> tuple[list[Page], l
                 raise cut_short()
             child = Page(page.tiff, offset, tags, None)
             if page.is_smaller_than(child):
-                raise FileError("this is a raw camera file; develop it to a TIFF first")
+                raise FileError(RAW_ADVICE)
             if child.is_smaller_than(page) and not child.is_mask:
                 page.reductions.append(child)
             else:

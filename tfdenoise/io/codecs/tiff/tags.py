@@ -1,6 +1,10 @@
 """Which tags are carried over, and what they mean to other formats."""
 
+import re
+from dataclasses import replace
+
 from tfdenoise.io.metadata import exif
+from tfdenoise.io.metadata.credentials import CREDENTIALS, unlinked
 from tfdenoise.io.metadata.ifd import (
     BYTE,
     DESCRIPTION,
@@ -20,9 +24,12 @@ PLANAR, PREDICTOR = 284, 317
 COLOUR_MAP, TILE_WIDTH, TILE_LENGTH, TILE_OFFSETS, TILE_BYTES = 320, 322, 323, 324, 325
 SUBFILE_TYPE, SUB_IFDS, EXTRA_SAMPLES, SAMPLE_FORMAT = 254, 330, 338, 339
 DEPTH, TILE_DEPTH, XMP, ICC, NODATA, DNG_VERSION = 32997, 32998, 700, 34675, 42113, 50706
+LARGEST_SAMPLE, GDAL_METADATA = 281, 42112
 DESCRIPTIONS = (DESCRIPTION, SECOND_DESCRIPTION)
 
-UNCOMPRESSED, LZW, DEFLATE, LERC, LZMA, ZSTD = 1, 5, 8, 34887, 34925, 50000
+UNCOMPRESSED, LZW, DEFLATE, PACKBITS, LERC, LZMA, ZSTD = 1, 5, 8, 32773, 34887, 34925, 50000
+FAX, OLD_DEFLATE = (2, 3, 4), 32946
+NO_PREDICTOR, DIFFERENCES, FLOAT_DIFFERENCES = 1, 2, 3
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, INKS, YCBCR, SIGNED_LAB = 0, 1, 2, 3, 4, 5, 6, 8
 UNSPECIFIED, ASSOCIATED_ALPHA, UNASSOCIATED_ALPHA = 0, 1, 2
 
@@ -45,13 +52,16 @@ STORAGE = frozenset(
 )
 # The range of the samples and their response curves, which a change of depth or colour outdates.
 RANGES = frozenset((280, 281, 290, 291, 301, 336, 340, 341, 532))
-# These hold offsets that only their makers can find, or a second copy of the noisy pixels.
+# These hold offsets that only their makers can find, send readers to headers outside TIFF's
+# structure, sign the old pixels, or hold a second copy of them.
 UNCOPYABLE = {
     34412: "Zeiss LSM metadata",
     **dict.fromkeys(range(33628, 33632), "MetaMorph metadata"),
     **dict.fromkeys((34361, 34362), "FluoView metadata"),
     **dict.fromkeys((33471, 33560), "Olympus metadata"),
     **dict.fromkeys(range(65420, 65460), "Hamamatsu metadata"),
+    51123: "Micro-Manager metadata",
+    52545: CREDENTIALS,
     37724: "Photoshop layers",
 }
 # Make, model, date, artist and copyright. With any of them come the software and Windows' texts.
@@ -61,14 +71,14 @@ EXIF_TAGS = (*EXIF_SIGNS, 305, 316, 18246, *range(40091, 40096))
 LONGEST_CAPTION = 2000
 # Said once, on the first page of a stack.
 PER_FILE = (*DESCRIPTIONS, *EXIF_TAGS, XMP, 33723, 34377, 50838, 50839)
+NODATA_COLOUR = re.compile(r"""(name=["']NODATA_VALUES["'][^>]*>)([^<]*)""")
 # What other formats lose.
 CONTENTS = {
     **dict.fromkeys((33550, 33922, 34264, 34735, 50844), "GeoTIFF tags"),
-    42112: "GDAL metadata",
+    GDAL_METADATA: "GDAL metadata",
     33723: "IPTC",
     34377: "Photoshop resources",
     50839: "ImageJ metadata",
-    51123: "Micro-Manager metadata",
     **dict.fromkeys((34680, 34682, 34118), "electron microscope metadata"),
     **dict.fromkeys((269, 285), "document and page names"),
     **dict.fromkeys((318, 319), "chromaticities"),
@@ -81,7 +91,10 @@ def without(tags: Directory, *unwanted: int) -> Directory:
 
 
 def carried(tags: Directory) -> Directory:
-    return {code: t for code, t in tags.items() if code not in STORAGE and code not in UNCOPYABLE}
+    kept = {code: t for code, t in tags.items() if code not in STORAGE and code not in UNCOPYABLE}
+    if isinstance(xmp := kept.get(XMP), Tag):
+        kept[XMP] = replace(xmp, data=unlinked(xmp.data))
+    return kept
 
 
 def names_of(tags: Directory, names: dict[int, str]) -> list[str]:
@@ -103,6 +116,23 @@ def nodata_of(tags: Directory) -> float | None:
         return float(text_of(tags, NODATA).replace(",", "."))
     except ValueError:
         return None
+
+
+def nodata_colour_of(tags: Directory) -> tuple[float, ...]:
+    """GDAL's NODATA_VALUES: a pixel is missing if each band has its value here."""
+    item = NODATA_COLOUR.search(text_of(tags, GDAL_METADATA))
+    try:
+        return tuple(map(float, item[2].split())) if item else ()
+    except ValueError:
+        return ()
+
+
+def with_nodata_colour(tags: Directory, colour: tuple[float, ...]) -> Directory:
+    if not colour or GDAL_METADATA not in tags:
+        return tags
+    numbers = " ".join(f"{value:.17g}" for value in colour)
+    text = NODATA_COLOUR.sub(rf"\g<1>{numbers}", text_of(tags, GDAL_METADATA))
+    return tags | {GDAL_METADATA: Tag.text(text)}
 
 
 def metadata_of(tags: Directory, dialect: Dialect, description: str) -> Metadata:

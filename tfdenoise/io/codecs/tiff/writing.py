@@ -19,6 +19,7 @@ from tfdenoise.io.codecs.tiff.carried import Coding, PagePlan, Plan
 from tfdenoise.io.codecs.tiff.container import Container, Written
 from tfdenoise.io.codecs.tiff.samples import COLOURS, Samples
 from tfdenoise.io.codecs.tiff.segments import PAGE_AXES
+from tfdenoise.io.errors import FileError
 from tfdenoise.io.metadata.exif import unpack_exif
 from tfdenoise.io.metadata.ifd import SHORT, Directory, Tag
 from tfdenoise.io.picture import Colour, Series
@@ -28,8 +29,6 @@ from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.problem.solution import Array
 
 PHOTOMETRICS = {Colour.RGB: codes.RGB, Colour.CMYK: codes.INKS}
-# Every program reads strips. Only a picture beyond a camera's size needs tiles.
-LARGEST_IN_STRIPS, TILE = 1 << 26, (512, 512)
 
 
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
@@ -55,10 +54,10 @@ def _write_series(container: Container, series: Series, plan: Plan) -> dict[int,
     stored, bits = plan.stored, plan.samples.bits
     assert stored
     values = plan.samples.joined(series.stack.pixels)
+    weights = plan.samples.weights(series.stack)
     chain = {}
     for number, index in enumerate(np.ndindex(stored.shape[:-PAGE_AXES])):
-        fetch = partial(_fetch, stored, values, tuple(slice(i, i + 1) for i in index))
-        pixels = LazyPixels(stored.shape[-PAGE_AXES:], values.dtype, fetch)
+        pixels = _page(stored, values, index)
         if number >= len(plan.pages):
             container.add(pixels, bits, plan.coding, {})
             continue
@@ -66,7 +65,9 @@ def _write_series(container: Container, series: Series, plan: Plan) -> dict[int,
         chain[page.position] = written = container.add(pixels, bits, plan.coding, page.tags)
         for reduction in page.reductions:
             shape = (*pixels.shape[:2], *reduction.size, pixels.shape[4])
-            small = shrunk(pixels, shape, series.stack.nodata)
+            small = shrunk(
+                pixels, shape, series.stack.nodata, weights and _page(stored, weights, index)
+            )
             copy = container.add(small, bits, reduction.coding, reduction.tags)
             if reduction.position is None:
                 written.children.append(copy)
@@ -79,6 +80,11 @@ def _write_series(container: Container, series: Series, plan: Plan) -> dict[int,
     return chain
 
 
+def _page(stored: Layout, values: Pixels, index: tuple[int, ...]) -> Pixels:
+    fetch = partial(_fetch, stored, values, tuple(slice(i, i + 1) for i in index))
+    return LazyPixels(stored.shape[-PAGE_AXES:], values.dtype, fetch)
+
+
 def _fetch(stored: Layout, values: Pixels, page: Box, area: Box) -> Array:
     return stored.from_stack(values, (*page, *area)).reshape(extent(area))
 
@@ -89,6 +95,7 @@ def _at_depth(series: Series) -> Plan:
     dtype, old = stack.pixels.dtype, plan.samples
     if dtype == old.values.dtype and stack.full_scale == old.full_scale:
         return plan
+    new = old.at_depth(dtype, stack.full_scale)
 
     def retagged(tags: Directory) -> Directory:
         tags = descriptions.retyped(codes.without(tags, *codes.RANGES, codes.COLOUR_MAP), dtype)
@@ -96,7 +103,7 @@ def _at_depth(series: Series) -> Plan:
             tags[codes.NODATA] = Tag.text(f"{stack.nodata:.17g}")
         if old.photometric == codes.PALETTE:
             tags[codes.PHOTOMETRIC] = plan.dialect.tag(SHORT, codes.MIN_IS_BLACK)
-        return tags
+        return codes.with_nodata_colour(tags, new.nodata_colour)
 
     pages = [
         replace(
@@ -106,22 +113,22 @@ def _at_depth(series: Series) -> Plan:
         )
         for page in plan.pages
     ]
-    return replace(plan, samples=old.at_depth(dtype, stack.full_scale), pages=pages)
+    return replace(plan, samples=new, pages=pages)
 
 
 def _new_plan(series: Series) -> Plan:
-    """For a series from another format."""
+    """For a series from another format: whole bytes in plain strips, which every program reads."""
     values, dialect = series.samples, unpack_exif(series.metadata.exif)[1]
     photometric = PHOTOMETRICS.get(series.colour, codes.MIN_IS_BLACK)
     extras = (codes.UNSPECIFIED,) * (series.stack.pixels.shape[4] - COLOURS[photometric][1])
     if series.stack.alpha is not None:
         extras += (codes.UNASSOCIATED_ALPHA,)
-    bits = 8 * values.dtype.itemsize
-    if values.dtype == np.uint16:
-        bits = int(series.stack.full_scale).bit_length()
-    samples = Samples(values, bits, photometric, extras)
-    coding = Coding(tile=TILE if math.prod(values.shape[2:4]) > LARGEST_IN_STRIPS else None)
-    return Plan(dialect, samples, coding, None, [PagePlan(0, codes.tags_of(series, dialect))])
+    samples = Samples(values, 8 * values.dtype.itemsize, photometric, extras)
+    tags = codes.tags_of(series, dialect)
+    if descriptions.has_spare_bits(series):
+        largest = [int(series.stack.full_scale)] * values.shape[4]
+        tags[codes.LARGEST_SAMPLE] = dialect.tag(SHORT, *largest)
+    return Plan(dialect, samples, Coding(), None, [PagePlan(0, tags)])
 
 
 def _arranged(series: Sequence[Series], plans: Sequence[Plan], ome: bool) -> list[Plan]:
@@ -133,7 +140,8 @@ def _arranged(series: Sequence[Series], plans: Sequence[Plan], ome: bool) -> lis
     for one, plan, layout in zip(series, plans, layouts, strict=True):
         count = math.prod(layout.shape[:-3])
         text = None if start else xml
-        if not ome and (count > 1 or len(plans) > 1 or one.stack.spacing):
+        says_more = one.stack.spacing or codes.LARGEST_SAMPLE in plan.pages[0].tags
+        if not ome and (count > 1 or len(plans) > 1 or says_more):
             text = descriptions.shaped_text(one, layout.squeezed())
         tags = codes.without(plan.pages[0].tags, codes.PHOTOMETRIC, codes.EXTRA_SAMPLES)
         tags |= _colour_tags(plan, layout.shape[-1])
@@ -153,8 +161,11 @@ def _page_layout(series: Series, plan: Plan, ome: bool) -> Layout:
     layout = series.layout.resized(plan.samples.values.shape).squeezed()
     channels = layout.stack_shape[4]
     interleaved = series.colour is not Colour.BANDS or plan.samples.alpha_channel is not None
-    interleaved |= "S" in layout.axes and not ome
-    if ome:
+    interleaved |= "S" in layout.axes and (not ome or layout.folded_channels is not None)
+    if ome and layout.folded_channels is not None:
+        rows, columns = layout.stack_shape[2:4]
+        pages = _pages_with_channels(layout)
+    elif ome:
         times, depth, rows, columns, _ = layout.stack_shape
         pages = [("T", times), ("Z", depth), ("_", 1) if interleaved else ("C", channels)]
     else:
@@ -167,6 +178,18 @@ def _page_layout(series: Series, plan: Plan, ome: bool) -> Layout:
     last = ("S", channels) if interleaved else ("_", 1)
     axes, shape = zip(*pages, ("Y", rows), ("X", columns), last, strict=True)
     return Layout("".join(axes), shape)
+
+
+def _pages_with_channels(layout: Layout) -> list[tuple[str, int]]:
+    """OME's three axes for channels of several samples each, in the order that they have."""
+    times, depth = layout.stack_shape[:2]
+    folded = [(layout.axes[axis], layout.shape[axis]) for axis in layout.folded]
+    place = [axis for axis, _ in folded].index("C")
+    before, channels, after = folded[:place], folded[place][1], folded[place + 1 :]
+    if before and after:
+        raise FileError(f"OME-TIFF cannot hold the axes {layout.axes}; write a plain .tif")
+    time = ("T", times // channels)
+    return [("C", channels), time, ("Z", depth)] if after else [time, ("Z", depth), ("C", channels)]
 
 
 def _colour_tags(plan: Plan, samples_per_pixel: int) -> Directory:

@@ -10,16 +10,23 @@ import imagecodecs
 import numpy as np
 
 from tfdenoise.io.codecs.interface import Source, WriteOptions
-from tfdenoise.io.codecs.png_chunks import Chunk, chunks_of, metadata_of, pieces, split
+from tfdenoise.io.codecs.png.chunks import Chunk, chunks_of, metadata_of, pieces, split, with_xmp
 from tfdenoise.io.errors import FileError
-from tfdenoise.io.picture import Animation, Series, frame_series
+from tfdenoise.io.metadata.credentials import CREDENTIALS, unlinked
+from tfdenoise.io.picture import Animation, Series, decode_text, frame_series
 from tfdenoise.problem.solution import Array
 
 PALETTE = 3
 CHANNELS = {0: 1, 2: 3, PALETTE: 3, 4: 2, 6: 4}
-# Ancillary chunks about the old samples, their palette, their compression or their signature.
-STALE = (b"tRNS", b"hIST", b"sPLT", b"acTL", b"fcTL", b"fdAT", b"iDOT", b"dSIG")
+# Ancillary chunks about the old samples, their palette or their compression.
+STALE = (b"tRNS", b"hIST", b"sPLT", b"acTL", b"fcTL", b"fdAT", b"iDOT")
 OF_ONE_DEPTH = (b"sBIT", b"bKGD")
+# A capital at the end of its name says that a chunk depends on the pixels. These stay true.
+UNDERSTOOD = (
+    *(b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"sBIT", b"bKGD", b"tIME"),
+    *(b"pCAL", b"sCAL", b"sTER"),
+)
+SIGNATURES = {b"caBX": CREDENTIALS, b"dSIG": "digital signatures"}
 FRAME_CONTROL = struct.Struct(">IIIIIHHBB")
 DISPOSE_TO_BACKGROUND, DISPOSE_TO_PREVIOUS, BLEND_OVER = 1, 2, 1
 
@@ -38,9 +45,13 @@ class _Control(NamedTuple):
 
 @dataclass(frozen=True)
 class _Native:
-    """`poster` is set if the first frame is shown only by viewers that cannot animate."""
+    """The ancillary chunks before the pixels, and behind them.
 
-    chunks: list[Chunk]
+    `poster` is set if the first frame is shown only by viewers that cannot animate.
+    """
+
+    before: list[Chunk]
+    after: list[Chunk]
     poster: bool
     full_scale: float = 0
 
@@ -66,10 +77,27 @@ def read(source: Source) -> list[Series]:
         delays = (1000 * c.delay / (c.delay_unit or 100) if c else 0 for c, _ in frames)
         animation = Animation(tuple(delays), plays)
     samples = _composite(header, frames) if animation else _decode(header, frames[0][1])[None]
-    kept = list(_kept(chunks, bits, kind, samples.shape[-1]))
+    first = next(index for index, chunk in enumerate(chunks) if chunk.kind == b"IDAT")
+    before, after = (
+        list(_kept(side, found.get(b"PLTE", b""), bits, kind, samples.shape[-1]))
+        for side in (chunks[:first], chunks[first:])
+    )
+    metadata = metadata_of(before + after)
+    if metadata.xmp and (xmp := unlinked(metadata.xmp)) != metadata.xmp:
+        before, after = ([with_xmp(chunk, xmp) for chunk in side] for side in (before, after))
     poster = animation is not None and frames[0][0] is None
-    native = _Native(kept, poster, np.iinfo(samples.dtype).max)
-    return [frame_series(samples, replace(metadata_of(kept), animation=animation, native=native))]
+    native = _Native(before, after, poster, np.iinfo(samples.dtype).max)
+    dropped = tuple(
+        SIGNATURES.get(name, f"the chunk {decode_text(name)}, which depends on the old pixels")
+        for name in found
+        if _is_unsafe(name)
+    )
+    metadata = replace(metadata, animation=animation, native=native, dropped=dropped)
+    return [frame_series(samples, metadata)]
+
+
+def _is_unsafe(name: bytes) -> bool:
+    return name[:1].islower() and name[3:].isupper() and name not in (*UNDERSTOOD, *STALE)
 
 
 def _frames(chunks: list[Chunk], animated: bool) -> list[tuple[_Control | None, list[Chunk]]]:
@@ -122,11 +150,12 @@ def _over(front: Array, back: Array) -> Array:
     return np.rint(mixed).astype(front.dtype)
 
 
-def _kept(chunks: list[Chunk], bits: int, kind: int, channels: int) -> Iterator[Chunk]:
+def _kept(
+    chunks: list[Chunk], palette: bytes | memoryview, bits: int, kind: int, channels: int
+) -> Iterator[Chunk]:
     """The ancillary chunks, adjusted to an expanded palette, depth or colour key."""
-    palette = dict(chunks).get(b"PLTE", b"")
     for name, view in chunks:
-        if name[:1].isupper() or name in STALE:
+        if name[:1].isupper() or name in STALE or _is_unsafe(name):
             continue
         data = bytes(view)
         if name == b"bKGD" and kind == PALETTE:
@@ -142,15 +171,15 @@ def _kept(chunks: list[Chunk], bits: int, kind: int, channels: int) -> Iterator[
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
     (only,) = series
     metadata = only.metadata
-    native = metadata.native or _Native(list(chunks_of(metadata)), poster=False)
+    native = metadata.native or _Native(list(chunks_of(metadata)), [], poster=False)
     encoded = [_encode(frame) for frame in only.frames()]
     outdated = () if only.stack.full_scale == native.full_scale else OF_ONE_DEPTH
-    chunks = [encoded[0][0], *(chunk for chunk in native.chunks if chunk.kind not in outdated)]
+    chunks = [encoded[0][0], *(chunk for chunk in native.before if chunk.kind not in outdated)]
     if metadata.animation:
         chunks += _animation(encoded, metadata.animation, native.poster)
     else:
         chunks += encoded[0][1:]
-    file.writelines(pieces(chunks))
+    file.writelines(pieces(chunks + native.after))
 
 
 def _encode(frame: Array) -> list[Chunk]:

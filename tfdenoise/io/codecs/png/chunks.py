@@ -5,8 +5,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tfdenoise.io.codecs.interface import cut_short
-from tfdenoise.io.errors import FileError
+from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.metadata.exif import JPEG_PREFIX, orientation_of, unpack_exif
 from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, decode_text
 
@@ -96,6 +95,12 @@ def chunks_of(metadata: Metadata) -> Iterator[Chunk]:
         yield Chunk(b"iTXt", XMP_KEYWORD + bytes(5) + metadata.xmp.rstrip(b"\0"))
     if metadata.comment:
         yield Chunk(b"iTXt", COMMENT_KEYWORD + bytes(5) + metadata.comment.encode())
+
+
+def with_xmp(chunk: Chunk, xmp: bytes) -> Chunk:
+    """The chunk, or if it holds XMP, one that holds this instead."""
+    holds_xmp = chunk.kind in TEXT_KINDS and chunk.data[: len(XMP_KEYWORD)] == XMP_KEYWORD
+    return next(chunks_of(Metadata(xmp=xmp))) if holds_xmp else chunk
 
 
 def _raw_exif(chunk: Chunk | None) -> bytes:

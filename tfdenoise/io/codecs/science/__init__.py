@@ -1,0 +1,1 @@
+"""The formats of astronomy, medicine and electron microscopy, from the science extra."""
