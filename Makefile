@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= peers sparse scaling convergence quality folder cluster inner_loops large
+BENCHMARKS ?= peers sparse scaling convergence quality repairs folder cluster inner_loops large
 
 .PHONY: demo test lint bench reproduce pictures clean
 
@@ -31,6 +31,7 @@ reproduce: $(VENV)/installed
 pictures: $(VENV)/installed
 	$(BIN)/python sample_images/make.py
 	$(BIN)/python docs/images/make.py
+	$(BIN)/python docs/images/recipes.py
 
 clean:
 	rm -rf $(VENV) build dist out *.egg-info tfdenoise/_kernels/*.so

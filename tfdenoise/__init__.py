@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from tfdenoise.batch.one_file import FileResult, denoise_file
     from tfdenoise.imaging.api import denoise, denoise_with_history
     from tfdenoise.imaging.arrays.stack import ImageSolution
     from tfdenoise.models.clustering import ClusterSolution, convex_cluster, convex_cluster_path
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "ClusterSolution": "models.clustering",
     "ConvergenceWarning": "problem.solution",
+    "FileResult": "batch.one_file",
     "GdgaSolution": "models.framework",
     "GraphSolution": "models.graph_trend",
     "ImageSolution": "imaging.arrays.stack",
@@ -33,6 +35,7 @@ _HOMES = {
     "convex_cluster": "models.clustering",
     "convex_cluster_path": "models.clustering",
     "denoise": "imaging.api",
+    "denoise_file": "batch.one_file",
     "denoise_with_history": "imaging.api",
     "dual_residual": "models.framework",
     "gdga": "models.framework",
@@ -47,6 +50,7 @@ _HOMES = {
 __all__ = [
     "ClusterSolution",
     "ConvergenceWarning",
+    "FileResult",
     "GdgaSolution",
     "GraphSolution",
     "ImageSolution",
@@ -57,6 +61,7 @@ __all__ = [
     "convex_cluster",
     "convex_cluster_path",
     "denoise",
+    "denoise_file",
     "denoise_with_history",
     "dual_residual",
     "gdga",

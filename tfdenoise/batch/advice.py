@@ -8,6 +8,8 @@ from tfdenoise.imaging.arrays.stack import Stack
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.solvers.options import SolveOptions
 
+NOT_CONVERGED = "not converged"
+
 
 def advice(stack: Stack, settings: Settings, *, measured: bool) -> Iterator[str]:
     """`measured` says that PSNR and SSIM will be taken, which depend on full scale as λ does."""
@@ -25,6 +27,6 @@ def gap_warning(gap: float, most_iterations: int, options: SolveOptions) -> str:
     else:
         way_out = "the gap has stopped falling, so raise --tol or, for tiles, --max-memory"
     return (
-        f"not converged: the gap is {gap:.1e}, above --tol {options.tol:g}, so the output is the "
+        f"{NOT_CONVERGED}: the gap is {gap:.1e}, above --tol {options.tol:g}, so the output is the "
         f"best picture so far; {way_out}"
     )

@@ -1,12 +1,19 @@
-"""A result in words, for the terminal and the report."""
+"""A result in words, for the terminal and the report, and in fields for programs."""
 
 import math
 from dataclasses import fields
+from typing import Any
 
-from tfdenoise.batch.task import Done
+from tfdenoise.batch.task import Done, Failed, Result, Skipped
 from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.text import counted
+
+# The attributes of `Done` that are fields of the JSON line.
+OUTCOME = (
+    *("converged", "gap", "error_bound", "iterations", "seconds", "solver"),
+    *("model", "order", "lam", "sigma", "strength", "noise", "mosaic", "specks"),
+)
 
 
 def summary(done: Done, settings: Settings) -> str:
@@ -19,6 +26,22 @@ def summary(done: Done, settings: Settings) -> str:
     if done.before and done.after:
         parts.append(", ".join(f"{name} {text}" for name, text in _scores(done.before, done.after)))
     return "; ".join(parts)
+
+
+def json_fields(result: Result) -> dict[str, Any]:
+    task = result.task
+    if isinstance(result, Failed):
+        return {"input": task.input, "error": result.cause}
+    fields: dict[str, Any] = {"input": task.input, "output": task.output or None}
+    if isinstance(result, Skipped):
+        # A reader may rely on these fields in every line that has no error.
+        return fields | dict.fromkeys(OUTCOME) | {"skipped": result.reason}
+    fields |= {name: getattr(result, name) for name in OUTCOME}
+    fields |= {"seconds": round(result.seconds, 6), "log": task.log, "warnings": result.warnings}
+    if result.before and result.after:
+        fields |= result.after._asdict()
+        fields |= {f"input_{name}": value for name, value in result.before._asdict().items()}
+    return fields
 
 
 def result_facts(done: Done) -> list[tuple[str, str]]:

@@ -18,6 +18,7 @@ from tfdenoise.batch.task import STREAM, ClusterError, Skipped, TaskOptions
 from tfdenoise.cli.console import Failure, Misuse, abandon_stdout, say
 from tfdenoise.cli.options import SectionedCommand, Size, Spacing, section
 from tfdenoise.cli.progress import Progress
+from tfdenoise.cli.replacing import confirm_replacing
 from tfdenoise.cli.results import Teller
 from tfdenoise.imaging.settings import DEPTHS, NORMS, OPERATORS, ORDERS, STRIPES, Settings
 from tfdenoise.imaging.wording import with_flags
@@ -31,22 +32,22 @@ from tfdenoise.stopping import guarded
 
 USAGES = ("IN OUT [OPTIONS]", "IN... --out-dir DIR [OPTIONS]")
 EXAMPLES = """\
-tfdenoise noisy.png clean.png                        choose everything
-tfdenoise noisy.png clean.png --order 2 --lam 0.2    the paper's model
-tfdenoise noisy.jpg clean.jpg --strength 0.7 --report look.html
-tfdenoise photos/ denoised/ --recursive --skip-existing
-tfdenoise *.tif --out-dir denoised --format png --json
-tfdenoise cells.tif out.tif --volume --spacing 2,0.5,0.5 --max-memory 2G
-cat noisy.png | tfdenoise - - > clean.png
-tfdenoise plot clean.png.log.csv convergence.png"""
+tfdenoise noisy.png clean.png                        one picture; nothing to tune
+tfdenoise photos/ denoised/                          a folder of pictures
+tfdenoise *.tif --out-dir denoised                   many files
+tfdenoise in.jpg out.jpg --strength 0.7              keep more grain
+tfdenoise in.jpg out.jpg --report look.html          compare before and after
+tfdenoise sky.tif out.tif --specks --depth float     hot pixels too, with no rounding
+tfdenoise noisy.png clean.png --order 2 --lam 0.2    the paper's model"""
+EXIT_CODES = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 not converged (with --strict)."
 SPARSE = "the compiled kernels are not in use, so solving runs on the far slower sparse path"
 
 # Whether a file can be read is found out, and reported, one file at a time.
 PATH = click.Path(readable=False)
 COUNT = click.IntRange(min=1)
-model, solving, files, resources, reporting = map(
-    section, ("Model", "Solver", "Files", "Resources", "Reporting")
-)
+cleaning, files, data = map(section, ("Cleaning", "Files and folders", "What the picture is"))
+reporting, resources = map(section, ("Reporting", "Resources"))
+model, solving = map(section, ("The paper's model", "Solver"))
 
 
 def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
@@ -57,8 +58,60 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
 
 
 # fmt: off
-@click.command(cls=SectionedCommand, usages=USAGES, epilog=EXAMPLES)
+@click.command(cls=SectionedCommand, usages=USAGES, examples=EXAMPLES, epilog=EXIT_CODES)
 @click.argument("paths", nargs=-1, type=PATH)
+@cleaning("--strength", type=float, default=1.0, metavar="X",
+          help="How much to smooth: 0.7 is gentler, 1.5 stronger.  [default: 1]")
+@cleaning("--chroma-strength", type=float, metavar="X",
+          help="The same for colour noise alone. With --strength 0, only that goes.")
+@cleaning("--specks", is_flag=True, help="Replace hot and dead pixels, and salt and pepper.")
+@cleaning("--stripes", type=click.Choice(STRIPES),
+          help="Remove the banding of a sensor or scanner, which runs along these.")
+@cleaning("--across-time", is_flag=True, help="Let the frames of a series help each other.")
+@cleaning("--depth", type=click.Choice(DEPTHS),
+          help="The output's bits. More keep what denoising gained.  [default: the input's]")
+@cleaning("--report", type=PATH, metavar="PAGE.html",
+          help="Write a before-and-after page; for many files, an index of pages.")
+@files("--out-dir", type=PATH, metavar="DIR",
+       help="Write into this folder; every other name is then an input.")
+@files("-r", "--recursive", is_flag=True, help="Enter subfolders, and keep the tree.")
+@files("--skip-existing", is_flag=True, help="Keep outputs that exist, and so resume a run.")
+@files("--force", is_flag=True, help="Replace existing pictures without asking.")
+@files("--format", type=click.Choice(FORMAT_NAMES, case_sensitive=False), metavar="NAME",
+       help=f"The outputs' format and suffix: {', '.join(FORMAT_NAMES)}.")
+@files("--quality", type=click.IntRange(1, 100), metavar="Q",
+       help=f"Of lossy compression; the default is {DEFAULT_QUALITY}.")
+@data("--volume/--no-volume", default=None,
+      help="Denoise a stack in 3-D, or page by page.  [default: 3-D for a NIfTI or MRC volume]")
+@data("--spacing", type=Spacing(), metavar="Z,Y,X",
+      help="The voxel size for --volume.  [default: the file's]")
+@data("--mosaic", is_flag=True,
+      help="A grey picture is a sensor's 2x2 colour mosaic. Usually this is noticed.")
+@data("--no-mosaic", is_flag=True, help="A grey picture is no mosaic.")
+@data("--nodata", type=float, metavar="V", help="Leave samples of this value alone, as padding.")
+@data("--sigma", type=float, metavar="S",
+      help="The noise level in the file's own units, in place of the estimate.")
+@data("--range", "data_range", type=float, metavar="R",
+      help="The value of white, or full scale.  [default: 2^bits - 1, or 1 for floats]")
+@data("--channel-axis", type=int, metavar="N",
+      help="The axis of the channels in an array whose axes have no names.")
+@data("--max-pixels", type=COUNT, default=DEFAULT_MAX_PIXELS, show_default=True, metavar="N",
+      help="Refuse a file that claims more samples.")
+@reporting("--reference", type=PATH, metavar="CLEAN",
+           help="Measure PSNR and SSIM against this picture, or this folder of pictures.")
+@reporting("--json", is_flag=True, help="Print one line of JSON for each input on stdout.")
+@reporting("--log", type=PATH,
+           help="The convergence log; for many files, its folder.  [default: OUT.log.csv]")
+@reporting("--no-log", is_flag=True, help="Write no log.")
+@reporting("-q", "--quiet", is_flag=True, help="Show warnings and errors only.")
+@reporting("-v", "--verbose", is_flag=True, help="Show every gap check, or every file of a batch.")
+@resources("--threads", type=COUNT, metavar="N", help="Cores to use; by default, all.")
+@resources("-j", "--jobs", type=COUNT, metavar="N",
+           help="Files to work on at once; by default, one for each thread.")
+@resources("--max-memory", type=Size(),
+           help="Solve in tiles past this, such as 2G or 500MB; by default, most of what is free.")
+@resources("--scheduler", metavar="ADDRESS",
+           help="Run files, or tiles, on this Dask cluster. 'local' starts one.")
 @model("--order", type=click.Choice(ORDERS),
        help="The paper's k: 0 is piecewise constant (total variation), 1 linear, 2 quadratic, "
             "3 cubic. Without --lam, lambda is chosen from the picture.")
@@ -69,28 +122,6 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
        help="The grid's graph operator, or differences along each axis.")
 @model("--norm", type=click.Choice(NORMS), default=1, show_default=True,
        help="1 sums absolute differences; 2 is isotropic.")
-@model("--range", "data_range", type=float, metavar="R",
-       help="Full scale.  [default: 2^bits - 1, or 1 for floats]")
-@model("--sigma", type=float, metavar="S",
-       help="The noise level in the file's own units, in place of the estimate.")
-@model("--strength", type=float, default=1.0, metavar="X",
-       help="Scale the smoothing that is chosen: 0.7 is gentler, 1.5 stronger.")
-@model("--chroma-strength", type=float, metavar="X",
-       help="The same for colour noise alone. With --strength 0, only that goes.")
-@model("--specks", is_flag=True, help="Replace hot and dead pixels, and salt and pepper.")
-@model("--stripes", type=click.Choice(STRIPES), help="Remove banding that runs along these.")
-@model("--across-time", is_flag=True, help="Let the frames of a series help each other.")
-@model("--mosaic", is_flag=True,
-       help="A grey picture is a sensor's 2x2 colour mosaic.  [default: noticed]")
-@model("--no-mosaic", is_flag=True, help="It is not.")
-@model("--nodata", type=float, metavar="V", help="Leave samples of this value alone, as padding.")
-@model("--depth", type=click.Choice(DEPTHS),
-       help="The output's bits. More keep what denoising gained.  [default: the input's]")
-@model("--volume/--no-volume", default=None,
-       help="Denoise a stack as one 3-D grid, or page by page.  "
-            "[default: 3-D for a NIfTI or MRC volume]")
-@model("--spacing", type=Spacing(), metavar="Z,Y,X",
-       help="The voxel size for --volume.  [default: the file's]")
 @solving("--solver", type=click.Choice(SOLVERS), default="auto", metavar="NAME",
          help=f"{', '.join(SOLVERS)}. All give the same picture.  [default: auto]")
 @solving("--step", type=click.Choice(STEPS), default="bb", show_default=True,
@@ -100,43 +131,13 @@ def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> N
 @solving("--max-iter", type=int, default=DEFAULT_MAX_ITER, show_default=True, metavar="N",
          help="The most iterations for one solve.")
 @solving("--strict", is_flag=True, help="Exit with code 3 if a solve does not converge.")
-@files("--out-dir", type=PATH, metavar="DIR", help="Write here; every argument is then an input.")
-@files("-r", "--recursive", is_flag=True, help="Enter subfolders, and keep the tree.")
-@files("--format", type=click.Choice(FORMAT_NAMES, case_sensitive=False), metavar="NAME",
-       help=f"The outputs' format and suffix: {', '.join(FORMAT_NAMES)}.")
-@files("--quality", type=click.IntRange(1, 100), metavar="Q",
-       help=f"Of lossy compression; the default is {DEFAULT_QUALITY}.")
-@files("--skip-existing", is_flag=True, help="Keep outputs that exist, and so resume a run.")
-@files("--channel-axis", type=int, metavar="N",
-       help="The axis of the channels in an array whose axes have no names.")
-@files("--max-pixels", type=COUNT, default=DEFAULT_MAX_PIXELS, show_default=True, metavar="N",
-       help="Refuse a file that claims more samples.")
-@resources("--threads", type=COUNT, metavar="N", help="Cores to use; by default, all.")
-@resources("-j", "--jobs", type=COUNT, metavar="N",
-           help="Files to work on at once; by default, one for each thread.")
-@resources("--max-memory", type=Size(),
-           help="Solve in tiles past this, such as 2G or 500MB; by default, most of what is free.")
-@resources("--scheduler", metavar="ADDRESS",
-           help="Run files, or tiles, on this Dask cluster. 'local' starts one.")
-@reporting("--log", type=PATH,
-           help="The convergence log; for many files, its folder.  [default: OUT.log.csv]")
-@reporting("--no-log", is_flag=True, help="Write no log.")
-@reporting("--reference", type=PATH, metavar="CLEAN",
-           help="Measure PSNR and SSIM against this picture, or this folder of pictures.")
-@reporting("--report", type=PATH, metavar="PAGE.html",
-           help="Write a before-and-after page; for many files, an index of pages.")
-@reporting("--json", is_flag=True, help="Print one line of JSON for each input on stdout.")
-@reporting("-q", "--quiet", is_flag=True, help="Show warnings and errors only.")
-@reporting("-v", "--verbose", is_flag=True, help="Show every gap check, or every file of a batch.")
 @click.option("--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version,
               help="Show the version and which kernels run, and exit.")
 def denoise(**given: Any) -> None:
-    """Denoise pictures by trend filtering, and prove that the solver converged.
+    """Remove noise from photographs, scans and scientific pictures.
 
-    IN and OUT are files, or folders, or - for stdin and stdout. With neither --order nor --lam,
-    the model and its strength are chosen from the picture.
-
-    Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 not converged (with --strict).
+    It measures the noise by itself, keeps the metadata, and never changes an input. IN and OUT are
+    files, or folders, or - for stdin and stdout.
     """
     options = TaskOptions(
         settings=_settings(given),
@@ -151,6 +152,8 @@ def denoise(**given: Any) -> None:
         raise Misuse("--scheduler needs Dask, from the cluster extra: pip install distributed")
     plan = _plan(Request(**_pick(Request, given)), given["json"])
     _check_depth(plan, options.settings.depth)
+    if not given["force"]:
+        confirm_replacing(plan.tasks)
     if backend() == "sparse":
         say(f"warning: {SPARSE}")
     teller = _run(plan, options, given)
@@ -177,7 +180,7 @@ def _settings(given: dict[str, Any]) -> Settings:
         raise Misuse("give --mosaic or --no-mosaic, not both")
     given = given | {"mosaic": given["mosaic"] or (False if given["no_mosaic"] else None)}
     try:
-        return Settings(solve=SolveOptions(**_pick(SolveOptions, given)), **_pick(Settings, given))
+        return Settings.of(**_pick(SolveOptions, given), **_pick(Settings, given))
     except ValueError as error:
         raise Misuse(with_flags(str(error))) from error
 

@@ -6,28 +6,21 @@ from typing import Any
 
 import click
 
-SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
-# Anything less is surely a size whose unit was left out.
-LEAST_SIZE = 100_000
+from tfdenoise.imaging.settings import bytes_in
+
 DASHED_NAME = re.compile(r"-[^=]*\.")
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 class Size(click.ParamType):
-    """Bytes, as `dd` reads them: 2G and 2GiB are powers of 1024, and 2GB is a power of 1000."""
-
     name = "size"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        if not (match := SIZE.fullmatch(str(value))):
-            self.fail(f"{value!r} is not a size such as 2G or 500MB", param, ctx)
-        number, prefix, ending = (part.lower() for part in match.groups(""))
-        power = "kmgt".index(prefix) + 1 if prefix else 0
-        size = float(number) * (1000 if ending == "b" else 1024) ** power
-        if not LEAST_SIZE <= size < 2**63:
-            self.fail(f"{value!r} is {size:.0f} bytes; give a size such as 2G or 500MB", param, ctx)
-        return int(size)
+        try:
+            return bytes_in(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 class Spacing(click.ParamType):
@@ -87,9 +80,10 @@ def section(title: str) -> Callable[..., Decorator]:
 class SectionedCommand(FileCommand):
     """A default command with many options: it has several usages, and its help has sections."""
 
-    def __init__(self, *args: Any, usages: tuple[str, ...], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, usages: tuple[str, ...], examples: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.usages = usages
+        self.examples = examples
 
     def format_usage(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for index, usage in enumerate(self.usages):
@@ -106,7 +100,8 @@ class SectionedCommand(FileCommand):
             with formatter.section(title):
                 formatter.write_dl(records, col_max=24)
 
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        super().format_help_text(ctx, formatter)
         with formatter.section("Examples"):
-            for line in (self.epilog or "").splitlines():
+            for line in self.examples.splitlines():
                 formatter.write(f"  {line}\n")

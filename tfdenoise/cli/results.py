@@ -3,9 +3,8 @@
 import math
 import time
 from dataclasses import dataclass, field
-from typing import Any
 
-from tfdenoise.batch.describe import summary
+from tfdenoise.batch.describe import json_fields, summary
 from tfdenoise.batch.plan import Plan
 from tfdenoise.batch.task import STREAM, Done, Failed, Result, Skipped
 from tfdenoise.cli.progress import Progress
@@ -14,11 +13,6 @@ from tfdenoise.io.text import counted
 
 FAILED = 1
 NOT_CONVERGED = 3
-# The attributes of `Done` that are fields of the JSON line.
-OUTCOME = (
-    *("converged", "gap", "error_bound", "iterations", "seconds", "solver"),
-    *("model", "order", "lam", "sigma", "strength", "noise", "mosaic", "specks"),
-)
 
 
 @dataclass(kw_only=True)
@@ -91,24 +85,8 @@ def json_line(result: Result) -> str:
     """Strict JSON, which has no NaN or infinity: those are null."""
     import json
 
-    fields = _fields(result)
+    fields = json_fields(result)
     for key, value in fields.items():
         if isinstance(value, float) and not math.isfinite(value):
             fields[key] = None
     return json.dumps(fields, allow_nan=False)
-
-
-def _fields(result: Result) -> dict[str, Any]:
-    task = result.task
-    if isinstance(result, Failed):
-        return {"input": task.input, "error": result.cause}
-    fields: dict[str, Any] = {"input": task.input, "output": task.output or None}
-    if isinstance(result, Skipped):
-        # A reader may rely on these fields in every line that has no error.
-        return fields | dict.fromkeys(OUTCOME) | {"skipped": result.reason}
-    fields |= {name: getattr(result, name) for name in OUTCOME}
-    fields |= {"seconds": round(result.seconds, 6), "log": task.log, "warnings": result.warnings}
-    if result.before and result.after:
-        fields |= result.after._asdict()
-        fields |= {f"input_{name}": value for name, value in result.before._asdict().items()}
-    return fields

@@ -69,7 +69,9 @@ def denoise_stack(
             memory=max(memory - held, memory // 4),
         )
         ledger = Ledger(model, progress)
-        _solve(job, settings, ready.out, ledger, workspace)
+        for part, target in ready.parts:
+            _solve(replace(job, pages=part), settings, target, ledger, workspace)
+            ledger.first_plane += part.count * part.channels
     return ImageSolution(
         beta=out,  # type: ignore[arg-type]  # The caller's own `out`, if it gave one.
         converged=ledger.gap <= settings.solve.tol,

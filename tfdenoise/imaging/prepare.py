@@ -1,6 +1,7 @@
 """From the stack that was given to the one that is solved: mosaics, repairs and time."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.arrays.views import (
     FramesAsDepth,
     MosaicPlanes,
+    Window,
     as_mosaic_planes,
-    as_volumes_in_time,
+    plane_boxes,
+    seen_through,
 )
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.workspace import Workspace
@@ -18,11 +21,15 @@ from tfdenoise.imaging.solving.workspace import Workspace
 
 @dataclass(frozen=True, kw_only=True)
 class Prepared:
-    """`pages` are to be solved with `settings`, and their results written to `out`."""
+    """The model is chosen for `pages` and `settings`.
+
+    Attributes:
+        parts: What it then solves, one after the other, and where each result goes.
+    """
 
     pages: Pages
     settings: Settings
-    out: Pixels
+    parts: list[tuple[Pages, Pixels]]
     mosaic: bool
     specks: int | None
     warnings: list[str]
@@ -32,12 +39,12 @@ def prepare(
     pages: Pages, settings: Settings, out: Pixels, workspace: Workspace, threads: int
 ) -> Prepared:
     """`out` has the shape of the stack that was given."""
-    specks = None
+    shape, specks = out.shape, None
     warnings: list[str] = []
     # Values near the ends of the floats overflow in differences, which then count as missing.
     with np.errstate(all="ignore"):
         if mosaic := _is_mosaic(pages, settings):
-            if settings.spacing:
+            if settings.spacing is not None:
                 depth, rows, columns = settings.spacing
                 settings = replace(settings, spacing=(depth, 2 * rows, 2 * columns))
             pages = Pages(as_mosaic_planes(pages.stack), settings, pages.output)
@@ -53,10 +60,16 @@ def prepare(
             warnings += noticed(pages.flat(), settings)
     if settings.across_time and not settings.automatic and pages.timeline.frames > 1:
         settings = replace(settings, across_time=False, volume=True)
-        out = FramesAsDepth(out, pages.timeline)
-        pages = Pages(as_volumes_in_time(pages.stack, pages.timeline), settings, pages.output)
+        in_time = partial(FramesAsDepth, timeline=pages.timeline)
+        stack = replace(seen_through(in_time, pages.stack), spacing=None, timeline=None)
+        pages, out = Pages(stack, settings, pages.output), in_time(out)
+    parts = [(pages, out)]
+    if mosaic and not settings.automatic and (shape[2] % 2 or shape[3] % 2):
+        # A border is not the same as missing samples, so each plane is solved at its own size.
+        windows = [partial(Window, box=box) for box in plane_boxes(out.shape, shape)]
+        parts = [(pages.of(seen_through(each, pages.stack)), each(out)) for each in windows]
     return Prepared(
-        pages=pages, settings=settings, out=out, mosaic=mosaic, specks=specks, warnings=warnings
+        pages=pages, settings=settings, parts=parts, mosaic=mosaic, specks=specks, warnings=warnings
     )
 
 

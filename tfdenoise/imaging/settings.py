@@ -1,7 +1,9 @@
 """Everything a user can choose about denoising a picture, checked once."""
 
-from dataclasses import dataclass, field, replace
+import re
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
+from typing import Any, Self
 
 from tfdenoise.problem.checks import check_choice, check_count, check_number
 from tfdenoise.solvers.options import SolveOptions
@@ -11,6 +13,21 @@ OPERATORS = ("graph", "axis")
 NORMS = (1, 2)
 STRIPES = ("rows", "columns")
 DEPTHS = (8, 16, "float")
+SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
+# Anything less is surely a size whose unit was left out.
+LEAST_SIZE = 100_000
+
+
+def bytes_in(size: str) -> int:
+    """As `dd` reads it: 2G and 2GiB are powers of 1024, and 2GB is a power of 1000."""
+    if not (match := SIZE.fullmatch(size)):
+        raise ValueError(f"{size!r} is not a size such as 2G or 500MB")
+    number, prefix, ending = (part.lower() for part in match.groups(""))
+    power = "kmgt".index(prefix) + 1 if prefix else 0
+    count = float(number) * (1000 if ending == "b" else 1024) ** power
+    if not LEAST_SIZE <= count < 2**63:
+        raise ValueError(f"{size!r} is {count:.0f} bytes; give a size such as 2G or 500MB")
+    return int(count)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +53,19 @@ class Settings:
     threads: int | None = None
     max_memory: int | None = None
     solve: SolveOptions = field(default_factory=SolveOptions)
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """From these fields and the solver's, with sizes and depths as numbers or as text."""
+        names = options.keys() & {each.name for each in fields(SolveOptions)}
+        solve = SolveOptions(**{name: options.pop(name) for name in names})
+        if isinstance(options.get("max_memory"), str):
+            options["max_memory"] = bytes_in(options["max_memory"])
+        if options.get("depth") in ("8", "16"):
+            options["depth"] = int(options["depth"])
+        settings = cls(solve=solve, **options)
+        settings._check_request()
+        return settings
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -66,8 +96,9 @@ class Settings:
         if self.chroma_strength is not None:
             check_number("chroma_strength", self.chroma_strength, zero=True)
         check_choice("mosaic", self.mosaic, (None, True, False))
-        check_choice("specks", self.specks, (True, False))
-        check_choice("across_time", self.across_time, (True, False))
+        check_choice("volume", self.volume, (None, True, False))
+        for name in ("specks", "across_time"):
+            check_choice(name, getattr(self, name), (True, False))
         if self.stripes is not None:
             check_choice("stripes", self.stripes, STRIPES)
         if self.depth is not None:
@@ -81,7 +112,7 @@ class Settings:
         if self.max_memory is not None:
             check_count("max_memory", self.max_memory, least=1)
         if self.spacing is not None:
-            if len(self.spacing) != 3:
+            if not hasattr(self.spacing, "__len__") or len(self.spacing) != 3:
                 raise ValueError(f"spacing must be three numbers, Z, Y, X; got {self.spacing!r}")
             for size in self.spacing:
                 check_number("spacing", size)
@@ -89,13 +120,6 @@ class Settings:
     def _check_combinations(self) -> None:
         if self.lam is not None and (self.sigma is not None or self.strength != 1):
             raise ValueError("sigma and strength steer the choice of lam; give them or lam")
-        if self.chroma_strength is not None and not self.automatic:
-            raise ValueError("chroma_strength steers the automatic mode; leave out order and lam")
-        if self.across_time and self.volume and not self.automatic:
-            raise ValueError(
-                "the paper's grid has three axes at most; with order or lam, "
-                "give across_time or volume, not both"
-            )
         if self.spacing is not None and not self.volume:
             raise ValueError("spacing applies to a volume only")
         if self.automatic and (self.operator != "graph" or self.norm != 1):
@@ -106,3 +130,13 @@ class Settings:
             )
         if self.solve.solver == "newton" and self.norm != 1:
             raise ValueError("solver newton needs the box constraints of norm 1")
+
+    def _check_request(self) -> None:
+        """Only a user is held to these. The automatic mode may itself settle on an order."""
+        if self.chroma_strength is not None and not self.automatic:
+            raise ValueError("chroma_strength steers the automatic mode; leave out order and lam")
+        if self.across_time and self.volume and not self.automatic:
+            raise ValueError(
+                "the paper's grid has three axes at most; with order or lam, "
+                "give across_time or volume, not both"
+            )

@@ -16,6 +16,8 @@ ARGUMENTS = {
     "mosaic": "mosaic=True",
     "no-mosaic": "mosaic=False",
     "specks": "specks=True",
+    "volume": "volume=True",
+    "across-time": "across_time=True",
 }
 
 

@@ -65,8 +65,7 @@ def _converted(series: Series, settings: Settings) -> Series:
         raise FileError("each depth codes Lab colour in its own way; leave out --depth")
     alpha, nodata = stack.alpha, stack.nodata
     if alpha is not None:
-        opacity = Depth.of(stack, replace(settings, data_range=None))
-        alpha = mapped(replace(depth, gain=opacity.gain).converted, alpha)
+        alpha = mapped(depth.of_alpha(stack.full_scale).converted, alpha)
     if nodata is not None:
         nodata = depth.converted(np.array([nodata])).item()
     if scaling := series.metadata.scaling:

@@ -1,6 +1,6 @@
 """The type of a result's samples, and the one rounding that leads to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +36,10 @@ class Depth:
         kind = "i" if dtype.kind == "i" and not settings.data_range else "u"
         gain = (2**bits - 1) / (settings.data_range or stack.full_scale)
         return cls(np.dtype(f"{kind}{bits // 8}"), 2.0**bits - 1, gain)
+
+    def of_alpha(self, opaque: float) -> Self:
+        """For alpha with this full scale, which no range changes."""
+        return replace(self, gain=self.full_scale / opaque)
 
     @property
     def limits(self) -> tuple[float, float]:

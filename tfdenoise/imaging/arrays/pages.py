@@ -63,7 +63,8 @@ class Pages:
         self.shape = (self._depth, rows, columns) if self.volume else (rows, columns)
         self.full_scale = settings.data_range or stack.full_scale
         self.scales: tuple[float, ...] | None = None
-        if self.volume and (spacing := settings.spacing or stack.spacing):
+        spacing = stack.spacing if settings.spacing is None else settings.spacing
+        if self.volume and spacing is not None:
             self.scales = tuple(min(spacing[1:]) / size for size in spacing)
         frames, stride = stack.timeline or (times, self._depth)
         if self.volume:  # A stack's only unnamed axis is then its depth.

@@ -1,5 +1,6 @@
 """A stack's samples in another arrangement, read and written region by region."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -100,6 +101,27 @@ class FramesAsDepth(_View):
 
 
 @dataclass(frozen=True)
+class Window(_View):
+    """The part of the source within a box."""
+
+    box: Box
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return extent(self.box)
+
+    def __getitem__(self, region: Box, /) -> Array:
+        return self.source[self._moved(region)]
+
+    def __setitem__(self, region: Box, values: Array, /) -> None:
+        self.source[self._moved(region)] = values
+
+    def _moved(self, region: Box) -> Box:
+        pairs = zip(bounded(region, self.shape), self.box, strict=True)
+        return tuple(slice(part.start + own.start, part.stop + own.start) for part, own in pairs)
+
+
+@dataclass(frozen=True)
 class Hidden:
     """Marks the samples that a stack's mask or alpha hides."""
 
@@ -130,15 +152,20 @@ def as_mosaic_planes(stack: Stack) -> Stack:
     return replace(stack, pixels=pixels, alpha=None, mask=mask, spacing=spacing)
 
 
-def as_volumes_in_time(stack: Stack, timeline: Timeline) -> Stack:
-    """A frame is as far from the next as a pixel is from its neighbour."""
+def plane_boxes(planes: tuple[int, ...], mosaic: tuple[int, ...]) -> list[Box]:
+    """The samples that each of the four planes really has, from the shapes of both."""
+    rows, columns = mosaic[2:4]
+    sizes = [((rows + 1 - i) // 2, (columns + 1 - j) // 2) for i, j in np.ndindex(2, 2)]
+    return [
+        (*(slice(0, n) for n in (*planes[:2], *size)), slice(channel, channel + 1))
+        for channel, size in enumerate(sizes)
+    ]
 
-    def view(pixels: Pixels) -> Pixels:
-        return _held(FramesAsDepth(pixels, timeline), stack)
 
-    alpha, mask = (None if part is None else view(part) for part in (stack.alpha, stack.mask))
-    pixels = view(stack.pixels)
-    return replace(stack, pixels=pixels, alpha=alpha, mask=mask, spacing=None, timeline=None)
+def seen_through(view: Callable[[Pixels], Pixels], stack: Stack) -> Stack:
+    """The stack with its pixels, alpha and mask all in another arrangement."""
+    alpha, mask = (None if p is None else _held(view(p), stack) for p in (stack.alpha, stack.mask))
+    return replace(stack, pixels=_held(view(stack.pixels), stack), alpha=alpha, mask=mask)
 
 
 def _held(view: Pixels, stack: Stack) -> Pixels:

@@ -63,10 +63,11 @@ def belongs(plane: Array, suspects: Array, places: tuple[Array, ...], rise: Arra
     `rise` is how far each is above its neighbours, or below them if it is negative.
     """
     sign, height = np.sign(rise), np.abs(rise)
-    # The picture climbs towards a star from at least three sides.
+    # The picture climbs towards a star from at least three sides, or is saturated there.
     around = windows(plane, places, 2)
-    climbs = around[[1, 3, 2, 2], [2, 2, 1, 3]] - around[[0, 4, 2, 2], [2, 2, 0, 4]]
-    star = SHARPNESS * np.sort(sign * climbs, axis=0)[1] > height
+    inner, outer = around[[1, 3, 2, 2], [2, 2, 1, 3]], around[[0, 4, 2, 2], [2, 2, 0, 4]]
+    climbing = (SHARPNESS * sign * (inner - outer) > height) | (inner == plane[places])
+    star = np.count_nonzero(climbing, axis=0) >= 3
     # The end of a line has its like next to it, which is no suspect.
     others = windows(np.where(suspects, np.nan, plane), places, 1)
     return star | (2 * sign * (plane[places] - others) < height).any(axis=(0, 1))

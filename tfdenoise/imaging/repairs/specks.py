@@ -51,10 +51,10 @@ class SpeckFinder:
             found = {each.value: each for each in stuck_values(sample, set(levels), 0)}
             return cls(sample, 0, [found.get(v, Stuck(v)) for v in levels], True)
         step = float(integer)
-        # Sparse counts: most samples are at the lowest of evenly spaced levels.
-        if len(levels) > 2 and counts.argmax() == 0:
-            first, second = np.diff(levels[:3].astype(np.float64))
-            step = first if abs(second - first) <= step + first / 100 else step
+        # Counts have evenly spaced levels. If those are few, most samples are at the lowest.
+        if len(levels) > 4 or (len(levels) > 2 and counts.argmax() == 0):
+            gaps = np.diff(levels[:5].astype(np.float64))
+            step = float(gaps[0]) if np.ptp(gaps) <= step + gaps[0] / 100 else step
         values = {0, full_scale, *levels[:1], *levels[-1:]}
         return cls(sample, step, stuck_values(sample, values, step), False)
 

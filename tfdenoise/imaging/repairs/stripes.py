@@ -107,7 +107,7 @@ def _detrended(steps: Steps) -> Array:
     error = np.nan_to_num(median(steps.variance))
     level = np.sqrt(np.maximum(spread(steps.size) ** 2 - CAUTION * error, 0) / 2)
     # Bands of several rows have few steps. Only those that span the picture can be told from it.
-    level[0] = max(level[0], spread((profile - trend)[1:, 0][known[:, 0]]))
+    level[0] = max(level[0], spread(np.where(known, (profile - trend)[1:], np.nan))[0])
     trend = np.where(np.abs(profile - trend) > RULED * level, profile, trend)
     scene = np.diff(trend, axis=0)
     for _ in range(ROUNDS):  # Each round frees the jumps further, and holds the rest tighter.

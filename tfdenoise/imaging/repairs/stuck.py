@@ -91,7 +91,8 @@ def stuck_specks(plane: Array, stuck: list[Stuck], width: float) -> tuple[Array,
         if each.rate < DENSE:
             places = np.nonzero(mask)
             rise = each.value - np.median(windows(filled, places, 1), axis=(0, 1))
-            specks[places] = ~belongs(plane, holes, places, rise)
+            on_a_stroke = 3 * np.abs(each.value - filled[places]) < 2 * np.abs(rise)
+            specks[places] = ~(on_a_stroke | belongs(plane, holes, places, rise))
     return specks, filled
 
 

@@ -13,10 +13,14 @@ class Cancelled(Exception):
 
 
 class Ledger:
-    """Threads may share it, as long as each plane belongs to one of them."""
+    """Threads may share it, as long as each plane belongs to one of them.
+
+    Planes are counted on from `first_plane`.
+    """
 
     def __init__(self, model: Model, progress: Progress | None) -> None:
         self.cancelled = False
+        self.first_plane = 0
         self._model = model
         self._progress = progress
         self._rows: dict[int, list[Record]] = defaultdict(list)
@@ -25,6 +29,7 @@ class Ledger:
 
     def open(self, plane: int) -> Progress:
         """Takes the checks of a plane's solve."""
+        plane += self.first_plane
         rows = self._rows[plane]
         scale = self._model.log_unit * self._model.log_unit
 
@@ -46,7 +51,7 @@ class Ledger:
     def glimpse(self, plane: int, check: Record) -> None:
         """Show a tile's check, which is not the plane's and so stays out of the history."""
         if self._progress:
-            self._progress(check._replace(plane=plane))
+            self._progress(check._replace(plane=self.first_plane + plane))
 
     def close(self, gap: float, error_bound: float, known_share: float) -> None:
         """Note how a solve ended. `known_share` of its samples were not missing."""

@@ -39,9 +39,10 @@ def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
                 while wait([future], WAKE_SECONDS).not_done:
                     pass
                 future.result()
-        finally:
+        except BaseException:
             ledger.cancelled = True
             pool.shutdown(cancel_futures=True)
+            raise
 
 
 def _workers(job: Job) -> int:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import zarr
 
+from tfdenoise.imaging.arrays.axes import LETTERS
 from tfdenoise.imaging.arrays.boxes import Box
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source, WriteOptions
@@ -47,19 +48,6 @@ from tfdenoise.problem.solution import Array
 from tfdenoise.stopping import uninterrupted
 
 METADATA_FILES = (*ZARR_MARKERS, ".zattrs", ".zmetadata")
-# By their names in OME, the CF conventions and the common models of weather and oceans.
-AXES = {
-    name: letter
-    for letter, names in {
-        "T": "t time times valid_time date day month year frame frames",
-        "Z": "z depth level lev plev altitude slice",
-        "Y": "y lat latitude lats rlat nlat grid_latitude northing south_north ny row rows",
-        "X": "x lon longitude lons rlon nlon grid_longitude easting west_east nx col cols columns",
-        "C": "c channel channels band bands wavelength",
-        "S": "s rgb",
-    }.items()
-    for name in names.split()
-}
 OME_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 CHUNK_KEY = re.compile(r"c?[\d./]+")
 CHUNK_SIDE = 512
@@ -163,7 +151,7 @@ def _series(source: Source, image: _Image, array: Any, stream: bool) -> Series:
 
 def _letters(names: list[str]) -> str:
     """Rows and columns that are not named as such are the last axes of unknown meaning."""
-    letters = [AXES.get(name, "Q") for name in names]
+    letters = [LETTERS.get(name, "Q") for name in names]
     if set(letters) != {"Q"}:
         for wanted in (letter for letter in "XY" if letter not in letters):
             free = [i for kind in "ZQ" for i, letter in enumerate(letters) if letter == kind]
@@ -325,7 +313,7 @@ def _create(series: Series, folder: Path, ome: bool) -> None:
         separator = {"name": "v2", "separator": "/"}
         settings |= {"name": "0", "zarr_format": 2, "chunk_key_encoding": separator}
         settings["compressors"] = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
-    elif all(name in AXES for name in names):
+    elif all(name in LETTERS for name in names):
         settings["dimension_names"] = names
     chunks = tuple(
         min(size, CHUNK_SIDE) if axis in "YXS" else 1
