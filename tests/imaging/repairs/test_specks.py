@@ -10,6 +10,7 @@ from skimage import data
 from support import DATA
 
 from tfdenoise import denoise, denoise_with_history
+from tfdenoise.imaging.repairs.blobs import blob_sizes
 from tfdenoise.imaging.repairs.neighbours import ranks
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,6 +45,13 @@ def test_neighbours_are_sorted_as_scipy_does(plane):
     for rank, ours in enumerate(ranks(plane).sorted):
         theirs = ndimage.rank_filter(plane, rank, footprint=ring, mode="mirror")
         np.testing.assert_array_equal(ours, theirs)
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.floats(0, 1))
+def test_blobs_are_scipys(rows, columns, share):
+    mask = np.random.default_rng(rows).random((rows, columns)) < share
+    labels, _ = ndimage.label(mask, np.ones((3, 3)))
+    np.testing.assert_array_equal(blob_sizes(mask), mask * np.bincount(labels.ravel())[labels])
 
 
 @pytest.mark.parametrize("share", [0.01, 0.1, 0.2])

@@ -5,6 +5,7 @@ These are hot and dead pixels, and a renderer's fireflies.
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.blobs import places_of
 from tfdenoise.imaging.repairs.neighbours import belongs, local_quantile, ranks
 from tfdenoise.problem.solution import Array
 
@@ -36,7 +37,7 @@ def lone_specks(plane: Array, step: float, caution: float = 1.0, least: float = 
     specks = (excess > np.maximum(caution * bar, max(caution * STEPS * step, least))) & (
         2 * lifted < excess
     )
-    places = np.nonzero(specks)
+    places = places_of(specks)
     signed = np.copysign(rise[places], plane[places] - median[places])
     specks[places] = ~belongs(plane, specks, places, signed)
     return specks

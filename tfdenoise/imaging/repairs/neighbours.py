@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.blobs import places_of
 from tfdenoise.problem.solution import Array
 
 RING = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
@@ -75,7 +76,7 @@ def belongs(plane: Array, suspects: Array, places: tuple[Array, ...], rise: Arra
 
 def interpolated(plane: Array, holes: Array) -> Array:
     """The plane with its holes filled along edges and lines, or NaN where nothing reaches."""
-    places = np.nonzero(holes)
+    places = places_of(holes)
     filled = np.where(holes, np.nan, plane)
     left = places
     while len(left[0]):

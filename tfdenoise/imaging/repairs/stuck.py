@@ -1,7 +1,7 @@
 """Specks that all have one value: salt, pepper, and dirt on a bilevel scan.
 
 Their value gives them away, so they can be dense and can touch. What else has that value, such as
-ink or a highlight, is told apart by the size of its connected patches.
+ink or a highlight, is told apart by the size of its connected blobs.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.blobs import blob_sizes, in_line_with, places_of, runs
 from tfdenoise.imaging.repairs.neighbours import (
     belongs,
     interpolated,
@@ -61,23 +62,22 @@ def stroke_width(plane: Array, stuck: list[Stuck]) -> float:
     """The usual width of the thinnest strokes that have a stuck value."""
     widths = [WIDEST_STROKE]
     for each in stuck:
-        solid = _patch_sizes(plane == each.value) > _largest_speck(each)
-        edges = np.flatnonzero(np.diff(solid, axis=1, prepend=False, append=False))
-        if len(edges):
-            widths.append(np.median(edges[1::2] - edges[::2]))
+        solid = blob_sizes(plane == each.value) > _largest_speck(each)
+        starts, stops = runs(solid)
+        if len(starts):
+            widths.append(np.median(stops - starts))
     return float(min(widths))
 
 
 def suspects(plane: Array, stuck: Stuck, width: float) -> Array:
-    """Mark the small patches of the value, but not dots that stand beside a stroke."""
-    from scipy.ndimage import maximum_filter1d
-
-    sizes = _patch_sizes(plane == stuck.value)
-    solid, span = sizes > _largest_speck(stuck), 2 * round(DOT_DISTANCE * width) + 1
+    """Mark the small blobs of the value, but not dots that stand beside a stroke."""
+    sizes = blob_sizes(plane == stuck.value)
+    solid = sizes > _largest_speck(stuck)
     dots = sizes >= max(DOT * width**2, _joined(stuck.rate, DENSE) + 1)
     for _ in range(3):  # The dots of an ellipsis stand beside each other.
-        beside = maximum_filter1d(solid, span, axis=0) | maximum_filter1d(solid, span, axis=1)
-        solid |= beside & dots
+        if not (dots & ~solid).any():
+            break
+        solid |= dots & in_line_with(solid, round(DOT_DISTANCE * width))
     return (sizes > 0) & ~solid
 
 
@@ -89,7 +89,7 @@ def stuck_specks(plane: Array, stuck: list[Stuck], width: float) -> tuple[Array,
     specks = holes.copy()
     for each, mask in zip(stuck, masks, strict=True):
         if each.rate < DENSE:
-            places = np.nonzero(mask)
+            places = places_of(mask)
             rise = each.value - np.median(windows(filled, places, 1), axis=(0, 1))
             on_a_stroke = 3 * np.abs(each.value - filled[places]) < 2 * np.abs(rise)
             specks[places] = ~(on_a_stroke | belongs(plane, holes, places, rise))
@@ -101,17 +101,7 @@ def _largest_speck(stuck: Stuck) -> int:
 
 
 def _joined(rate: float, rarity: float) -> int:
-    """The size of patch that scattered specks exceed at no more than this share of samples."""
-    # Each further sample makes a patch rarer by this factor, as measured on random fields.
+    """The size of blob that scattered specks exceed at no more than this share of samples."""
+    # Each further sample makes a blob rarer by this factor, since it has about 7 places to be.
     factor = min(6.8 * rate, 0.75)
     return math.floor(math.log(rarity / rate) / math.log(factor)) + 1 if rate > rarity else 0
-
-
-def _patch_sizes(mask: Array) -> Array:
-    """For each marked sample, how many are joined to it, by sides or corners."""
-    from scipy.ndimage import label
-
-    labels, _ = label(mask, np.ones((3, 3)))
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    return sizes[labels]
