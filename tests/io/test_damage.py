@@ -1,10 +1,16 @@
 """Bad input gets one line, and never a wrong picture."""
 
-import io
+import gzip
+import json
 import pickle
+import re
 import struct
+import subprocess
+import sys
 import tracemalloc
 import zlib
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,16 +19,12 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
+from specimens import one_of_each, saved
 
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.read import open_picture
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (3, 17, 19, 3), "u1")
-
-
-def saved(write):
-    write(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 def pillow(format, count=1, **options):
@@ -55,6 +57,10 @@ FILES = {
     "shaped with one directory": tiff(truncate=True),
     "ome": tiff(ome=True),
 }
+SUFFIXES = {"jpeg": "jpg", "imagej": "tif", "directory": "tif", "ome": "tif", "restarts": "jpg"}
+SPECIMENS = one_of_each()
+# What gives away the text of an exception.
+JARGON = re.compile(r"Error|internal|out of memory|index|buffer|reshape|NoneType|codec|_|\(\)|'")
 
 
 def read(source, **options):
@@ -102,6 +108,49 @@ def test_changed_bytes_give_a_picture_or_one_line(name, tmp_path, run, capfd):
 
     check()
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on a process")
+def test_a_damaged_file_of_any_format_runs_or_gets_one_line_in_words(tmp_path):
+    older = {
+        f"{name}.{SUFFIXES.get(last := name.split()[-1], last)}": FILES[name] for name in FILES
+    }
+    paths = []
+    for name, data in (older | SPECIMENS).items():
+        paths.append(tmp_path / name)
+        paths[-1].write_bytes(data)
+    program = Path(__file__).with_name("damaging.py")
+    process = subprocess.run(
+        [sys.executable, program, tmp_path, "30", *paths],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    lines = [json.loads(line) for line in process.stdout.splitlines()]
+    assert (process.returncode, process.stderr) == (0, ""), lines[-1]
+    failures = [(a["started"], b) for a, b in pairwise(lines) if "cause" in b]
+    assert len(failures) > 10 * len(paths)
+    assert [f for f in failures if f[1]["trace"] or not is_in_words(f[1]["cause"])] == []
+
+
+def is_in_words(cause):
+    return cause.isprintable() and not JARGON.search(cause.replace("'s ", " "))
+
+
+@pytest.mark.parametrize("name", SPECIMENS)
+def test_a_cut_specimen_is_refused_and_its_samples_are_counted(name, tmp_path, capfd):
+    (path := tmp_path / name).write_bytes(data := SPECIMENS[name])
+    (whole,) = read(path)
+    assert read(path, max_pixels=whole.size)[0].shape == whole.shape
+    assert "--max-pixels" in refusal(path, max_pixels=whole.size - 1)
+    for length in range(1, len(data), len(data) // 20):
+        path.write_bytes(data[:length])
+        try:
+            (pixels,) = read(path)
+        except FileError:
+            continue
+        np.testing.assert_array_equal(pixels, whole, err_msg=f"cut at {length}")
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if "jpeg" in name])
@@ -164,9 +213,19 @@ def huge_headers():
         .replace(b'SizeT="1"', b'SizeT="1000000000"')
         .replace(b" " * 9, b"", 1)
     )
+    wide, zeros = side.to_bytes(4), bytes(10**7)
+    for name in ("a.avif", "a.heic"):
+        yield patched(SPECIMENS[name], SPECIMENS[name].index(b"ispe") + 8, wide * 2)
+    yield patched(SPECIMENS["a.j2k"], 8, wide * 2)
+    yield patched(SPECIMENS["a.exr"], SPECIMENS["a.exr"].index(b"dataWindow") + 29, wide[::-1] * 2)
+    yield patched(SPECIMENS["a.mrc"], 0, wide[::-1] * 2)
+    yield gzip.compress(patched(SPECIMENS["a.nii"], 42, b"\x30\x75" * 2) + zeros)
+    yield gzip.compress(re.sub(rb"   1[79]", b"60000", SPECIMENS["a.fits"][:2880]) + zeros)
+    yield re.sub(rb"(ZNAXIS\d = +)   1[79]", rb"\g<1>60000", SPECIMENS["a.fits.fz"])
+    yield re.sub(rb"(\(\0[\x10\x11]\0US\x02\0)..", b"\\1\x60\xea", SPECIMENS["j2k.dcm"])
 
 
-@pytest.mark.parametrize("data", list(huge_headers()), ids=range(9))
+@pytest.mark.parametrize("data", list(huge_headers()), ids=lambda _: "")
 def test_a_huge_header_takes_no_memory(data):
     refusal(data)  # Imports the codec.
     tracemalloc.start()

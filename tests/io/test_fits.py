@@ -85,6 +85,11 @@ def test_compressed_images_stay_compressed_and_exact(dtype, kind, through):
     assert opened(out, disable_image_compression=True)[1].verify_checksum() == 1
 
 
+def test_a_compressed_image_keeps_its_scaling_and_blanks(through):
+    tiled = through(scaled(), ".fz")[0].read_bytes()
+    same(opened(through(tiled, ".fits")[0])[1].data, opened(scaled())[0].data)
+
+
 def test_the_name_says_how_to_compress(through):
     source = hdus(fits.PrimaryHDU(data := scene(16, 20, dtype="u2")))
     zipped = through(source, ".fits.gz")[0].read_bytes()

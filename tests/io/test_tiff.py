@@ -457,3 +457,70 @@ def test_lerc_masks_are_nan_or_alpha(bands, source, out, run, noise):
     tifffile.imwrite(source, iter([bytes(strip)]), photometric=photometric, **options)
     run(source, out)
     same(tifffile.imread(out), expected)
+
+
+def fire():
+    """ImageJ's table runs through blue, red and yellow to white, so no colour is a ramp."""
+    knots = ([0, 160, 255, 255], [0, 0, 150, 255], [0, 220, 0, 255])
+    return np.array([np.interp(range(256), (0, 70, 170, 255), k) for k in knots], "u2") << 8
+
+
+@pytest.mark.parametrize(
+    ("shape", "table", "kept"),
+    [
+        ((3, 8, 9), "fire", True),
+        ((8, 9), "fire", True),
+        ((3, 8, 9), "any", True),
+        ((8, 9), "any", False),
+    ],
+)
+def test_false_colours_of_imagej_stay_a_table(shape, table, kept, source, out, run, noise):
+    colours, data = fire() if table == "fire" else noise(3, 256).astype("u2") << 8, noise(*shape)
+    tifffile.imwrite(source, data, imagej=True, colormap=colours)
+    run(source, out)
+    with tifffile.TiffFile(out) as tiff:
+        same(tiff.asarray(), data if kept else colours.T[data] >> 8)
+        same(tiff.pages.first.colormap, colours if kept else None)
+
+
+def with_overview(path, data, **options):
+    with tifffile.TiffWriter(path) as tiff:
+        tiff.write(data, photometric="rgb", metadata=None, **options)
+        tiff.write(data[::2, ::2], photometric="rgb", subfiletype=1, metadata=None)
+
+
+def test_overviews_have_no_fringe_from_hidden_pixels(source, out, run):
+    data = np.full((8, 8, 4), 200, "u1")
+    data[:, :3] = 0
+    with_overview(source, data)
+    run(source, out)
+    same(tifffile.imread(out, key=1)[0], [[0] * 4, [200, 200, 200, 100], [200] * 4, [200] * 4])
+
+
+def test_gdal_s_colour_of_missing_pixels(source, out, run):
+    data = np.full((8, 8, 3), (0, 90, 90), "u1")  # One band at its mark is not missing.
+    data[:, :3], data[5, 6] = (0, 91, 90), (0, 140, 90)
+    item = '<GDALMetadata><Item name="NODATA_VALUES">0 91 90</Item></GDALMetadata>'
+    with_overview(source, data, extratags=[(42112, "s", 0, item, True)])
+    run(source, out, lam=5)
+    # The mean of the rest rounds to the mark, and must step off it.
+    same((tifffile.imread(out, key=0) == (0, 91, 90)).all(-1), np.indices((8, 8))[1] < 3)
+    assert tifffile.imread(out, key=0)[5, 6, 1] == 92
+    same(tifffile.imread(out, key=1)[0, :2], [(0, 91, 90), (0, 90, 90)])
+
+
+@pytest.mark.parametrize(
+    "storage", [{"rowsperstrip": 16}, {"rowsperstrip": 32}, {"tile": (16, 16)}]
+)
+@pytest.mark.parametrize("compression", [None, "packbits", "zlib", "lzw", "zstd"])
+def test_a_short_strip_or_tile_is_not_filled_up(compression, storage, source, load, noise):
+    tifffile.imwrite(source, noise(32, 32), compression=compression, **storage)
+    encode = getattr(imagecodecs, f"{compression}_encode", bytes)
+    with tifffile.TiffFile(source, mode="r+") as tiff:
+        page, short = tiff.pages.first, encode(bytes(96))
+        tag = page.tags.get("TileByteCounts") or page.tags["StripByteCounts"]
+        tag.overwrite((*page.databytecounts[:-1], len(short)))
+        tiff.filehandle.seek(page.dataoffsets[-1])
+        tiff.filehandle.write(short)
+    with pytest.raises(FileError, match="damaged"):
+        load(source)

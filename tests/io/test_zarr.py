@@ -170,3 +170,23 @@ def test_wide_integers_from_a_tiff(dtype, tmp_path, out, run, noise):
     tifffile.imwrite(tmp_path / "in.tif", data := noise(9, 11, dtype=dtype))
     run(tmp_path / "in.tif", out)
     same(zarr.open(out)[:], data, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("fill", "attributes", "missing"),
+    [
+        (0, {"_ARRAY_DIMENSIONS": ["y", "x"]}, [0]),
+        (None, {"_ARRAY_DIMENSIONS": ["y", "x"]}, []),
+        (0, {"_ARRAY_DIMENSIONS": ["y", "x"], "missing_value": [7]}, [0, 7]),
+        (0, {}, []),
+    ],
+)
+def test_a_fill_value_of_0_is_missing_where_xarray_says_so(
+    fill, attributes, missing, source, out, run
+):
+    data = np.full((8, 9), 100, "u1")
+    data[2, 2], data[5, 5] = 0, 7
+    zarr.create_array(source, data=data, zarr_format=2, fill_value=fill, attributes=attributes)
+    run(source, out, lam=1)
+    result = zarr.open(out)[...]
+    assert [value for value in (0, 7) if (result[data == value] == value).all()] == missing

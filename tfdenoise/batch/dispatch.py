@@ -9,7 +9,7 @@ from typing import Protocol
 from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.places import is_special, nearest_existing
 from tfdenoise.batch.plan import Plan
-from tfdenoise.batch.task import LOCAL, STREAM, Result, Task, TaskOptions
+from tfdenoise.batch.task import LOCAL, STREAM, Result, Skipped, Task, TaskOptions
 from tfdenoise.imaging.solving.resources import default_memory, usable_cores
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded
@@ -78,7 +78,9 @@ def in_order(plan: Plan, finished: Iterator[Result]) -> Iterator[Result]:
         while entry not in early:
             result = next(finished)
             early[result.task] = result
-        yield early.pop(entry)
+        if isinstance(result := early.pop(entry), Skipped):  # It held no picture, so has no output.
+            result = Skipped(Task(entry.input, ""), result.reason)
+        yield result
 
 
 def _shared_folder(task: Task) -> str:

@@ -69,7 +69,7 @@ def run_task(
         raise
     except NoPicture as error:
         cause = str(error)
-        return Skipped(Task(task.input, ""), cause) if task.optional else Failed(task, cause)
+        return Skipped(task, cause) if task.optional else Failed(task, cause)
     except MemoryError:
         return Failed(task, "out of memory; give a lower --max-memory, or fewer --jobs")
     except (FileError, ValueError, OSError) as error:

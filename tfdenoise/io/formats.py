@@ -411,7 +411,15 @@ def sniff(source: Path | bytes) -> Format | None:
 
 
 def open_content(content: Path | bytes) -> BinaryIO:
-    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+    return io.BytesIO(content) if isinstance(content, bytes) else _File(io.FileIO(content))
+
+
+class _File(io.BufferedReader):
+    def read(self, size: int | None = -1, /) -> bytes:
+        """Python takes memory for all that is asked for, which a damaged length makes gigabytes."""
+        if size and size > io.DEFAULT_BUFFER_SIZE:
+            size = min(size, os.fstat(self.fileno()).st_size)
+        return super().read(size)
 
 
 def _unzipped_start(source: Path | bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Windows bitmaps. Pillow reads them, but writes neither alpha nor a profile."""
+"""Windows bitmaps. Pillow codes them, but its header declares neither alpha nor a profile."""
 
 import io
 import struct
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
-from PIL import BmpImagePlugin
+from PIL import BmpImagePlugin, Image
 
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.codecs.pillow import read_frames, simplest
 from tfdenoise.io.errors import FileError, cut_short
-from tfdenoise.io.picture import METRES_PER_INCH, Metadata, Resolution, Series, frame_series
+from tfdenoise.io.picture import Metadata, Resolution, Series, frame_series
 from tfdenoise.problem.solution import Array
 
 FILE_HEADER = struct.Struct("<2sI4xI")
@@ -21,6 +21,7 @@ INFO_HEADER = struct.Struct("<IiiHHIIiiI4x")
 VERSION_5 = struct.Struct("<4I4s48xIII4x")
 PLAIN, BIT_FIELDS, PHOTOGRAPHIC_INTENT = 0, 3, 4
 EMBEDDED_PROFILE, SRGB = b"DEBM", b"BGRs"
+LARGEST_CONTENT = 2**32 - 2048  # Less the headers and a palette.
 RGBA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 
 
@@ -63,28 +64,26 @@ def _undeclared_alpha(bmp: bytes) -> Array | None:
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
     (only,) = series
     (frame,) = only.frames()
-    height, width, count = frame.shape
-    rows = np.zeros((height, (width * count + 3) // 4 * 4), np.uint8)
-    order = [2, 1, 0, 3][:count] if count > 1 else [0]
-    rows[:, : width * count] = frame[::-1, :, order].reshape(height, -1)
-    palette = b"".join(bytes([grey, grey, grey, 0]) for grey in range(256)) if count == 1 else b""
     icc, resolution = only.metadata.icc or b"", only.metadata.resolution
-    x = y = 0
-    if resolution and resolution.absolute:
-        x, y = resolution.whole_numbers(METRES_PER_INCH, 2**31 - 1)
-    masked = count == 4 and only.metadata.native != PLAIN
-    length = INFO_HEADER.size + (VERSION_5.size if icc or masked else 0)
-    start = FILE_HEADER.size + length + len(palette)
-    end = start + rows.nbytes
-    if end + len(icc) >= 2**32:
+    if frame.nbytes + 3 * len(frame) + len(icc) >= LARGEST_CONTENT:
         raise FileError("BMP cannot hold more than 4 GB; write a .tif")
-    coding, masks = (BIT_FIELDS, RGBA_MASKS) if masked else (PLAIN, (0, 0, 0, 0))
-    header = INFO_HEADER.pack(
-        length, width, height, 1, 8 * count, coding, rows.nbytes, x, y, len(palette) // 4
-    )
-    if length > len(header):
-        space, offset = (EMBEDDED_PROFILE, end - FILE_HEADER.size) if icc else (SRGB, 0)
-        header += VERSION_5.pack(*masks, space, PHOTOGRAPHIC_INTENT, offset, len(icc))
-    file.writelines(
-        [FILE_HEADER.pack(b"BM", end + len(icc), start), header, palette, rows.data, icc]
-    )
+    dpi = (resolution.x, resolution.y) if resolution and resolution.absolute else (0, 0)
+    image = Image.fromarray(frame[..., 0] if frame.shape[2] == 1 else frame)
+    image.save(buffer := io.BytesIO(), "BMP", dpi=dpi)
+    bmp, masked = buffer.getbuffer(), image.mode == "RGBA" and only.metadata.native != PLAIN
+    file.writelines(_as_version_5(bmp, masked, icc) if masked or icc else [bmp])
+
+
+def _as_version_5(bmp: memoryview, masked: bool, icc: bytes) -> list[bytes | memoryview]:
+    _, end, start = FILE_HEADER.unpack_from(bmp)
+    fields = list(INFO_HEADER.unpack_from(bmp, FILE_HEADER.size))
+    fields[0], fields[5] = INFO_HEADER.size + VERSION_5.size, BIT_FIELDS if masked else PLAIN
+    end, start = end + VERSION_5.size, start + VERSION_5.size
+    space, offset = (EMBEDDED_PROFILE, end - FILE_HEADER.size) if icc else (SRGB, 0)
+    masks = RGBA_MASKS if masked else (0, 0, 0, 0)
+    return [
+        FILE_HEADER.pack(b"BM", end + len(icc), start) + INFO_HEADER.pack(*fields),
+        VERSION_5.pack(*masks, space, PHOTOGRAPHIC_INTENT, offset, len(icc)),
+        bmp[FILE_HEADER.size + INFO_HEADER.size :],
+        icc,
+    ]

@@ -44,7 +44,7 @@ def read(source: Source) -> list[Series]:
     table = Table.of(boxes)
     for kind, data in table.properties:  # libheif has a limit of its own, and does not name it.
         if kind == b"ispe":
-            source.admit(int.from_bytes(data[4:8]), int.from_bytes(data[8:12]))
+            source.admit(int.from_bytes(data[4:8]), int.from_bytes(data[8:12]), padding=True)
     images = list(pillow_heif.open_heif(io.BytesIO(heic), convert_hdr_to_8bit=False))
     samples = [image.size[0] * image.size[1] * len(image.mode.split(";")[0]) for image in images]
     source.admit(sum(samples))

@@ -42,7 +42,8 @@ REQUIRED = (
 
 def read(source: Source) -> list[Series]:
     with source.open() as file:
-        _admit_deflated(source, file)
+        if "Rows" in (header := _header(file)):
+            source.admit(*dicom_frames.shape_of(header))
         file.seek(0)
         dataset = pydicom.dcmread(file, force=True)
     _check_is_image(dataset)
@@ -68,17 +69,16 @@ def read(source: Source) -> list[Series]:
     return [with_voxels(_padded(series, dataset), _voxels(dataset))]
 
 
-def _admit_deflated(source: Source, file: BinaryIO) -> None:
-    """pydicom expands the whole dataset before it reads any of it."""
+def _header(file: BinaryIO) -> Any:
+    """The elements before the pixels. pydicom would expand all of a deflated dataset first."""
     read = partial(filereader.read_dataset, is_implicit_VR=False, is_little_endian=True)
-    if filereader.read_preamble(file, force=True) is None:
-        return
+    filereader.read_preamble(file, force=True)
     meta = read(file, stop_when=lambda tag, *_: tag.group != 2)
-    if meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian:
-        start = zlib.decompressobj(-zlib.MAX_WBITS).decompress(file.read(), MAX_HEADER_BYTES)
-        header = read(io.BytesIO(start), stop_when=lambda tag, *_: tag.group >= PIXEL_GROUP)
-        if "Rows" in header:
-            source.admit(*dicom_frames.shape_of(header))
+    if meta.get("TransferSyntaxUID") != uid.DeflatedExplicitVRLittleEndian:
+        file.seek(0)
+        return pydicom.dcmread(file, stop_before_pixels=True, force=True)
+    start = zlib.decompressobj(-zlib.MAX_WBITS).decompress(file.read(), MAX_HEADER_BYTES)
+    return read(io.BytesIO(start), stop_when=lambda tag, *_: tag.group >= PIXEL_GROUP)
 
 
 def _check_is_image(dataset: Any) -> None:

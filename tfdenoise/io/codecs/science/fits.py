@@ -7,7 +7,6 @@ import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,6 +28,7 @@ AUXILIARY = re.compile(
 BLOCK_BYTES, COPY_BYTES = 2880, 1 << 20
 # FITS has only these integers, and gets the others by an offset of half their range.
 STORED = ("u1", "i2", "i4", "i8")
+IMPLIED = {"BSCALE": 1, "BZERO": 0, "BLANK": None}
 LOSSLESS_FOR_INTEGERS = ("RICE_1", "RICE_ONE", "GZIP_1", "GZIP_2", "HCOMPRESS_1", "NOCOMPRESS")
 
 
@@ -132,14 +132,14 @@ def _shifted(data: Array) -> Array:
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
     native = series[0].metadata.native
     if not native:
-        file.write(_encoded(series[0], options))
+        file.writelines(_encoded(series[0], options))
         return
     with native.source.open() as original:
         for one in series:
             start, end = one.metadata.native.span
             while size := min(start - original.tell(), COPY_BYTES):
                 file.write(original.read(size) or _changed())
-            file.write(_encoded(one, options))
+            file.writelines(_encoded(one, options))
             original.seek(end)
         shutil.copyfileobj(original, file)
 
@@ -148,36 +148,53 @@ def _changed() -> bytes:
     raise FileError("the input changed while it was being denoised")
 
 
-def _encoded(series: Series, options: WriteOptions) -> bytes:
+def _encoded(series: Series, options: WriteOptions) -> list[bytes]:
     """One image as it lies in a file. An empty HDU goes before a first one that is compressed."""
     native = series.metadata.native
-    header = native.header.copy() if native else _new_header(series)
     data, cards = _stored(series)
+    header = native.header.copy() if native else _new_header(series, data)
+    header["BITPIX"] = 8 * data.itemsize * (-1 if data.dtype.kind == "f" else 1)
+    for name, value in cards.items():
+        if value is None:
+            header.remove(name, ignore_missing=True)
+        elif value != header.get(name, IMPLIED.get(name, value)):  # Extremes only if it had them.
+            header[name] = value
+    header.add_history(f"Denoised by tfdenoise {__version__} {options.recipe}".strip())
     tiling = native and native.tiling
     if not tiling and options.name.endswith(".fz"):
         tiling = {"compression_type": "RICE_1"}
-    first = not native or native.span[0] == 0
-    make = fits.PrimaryHDU if first else fits.ImageHDU
     if tiling:
-        exact = data.dtype.kind != "f" and data.itemsize < 8
-        if not exact or tiling["compression_type"] not in LOSSLESS_FOR_INTEGERS:
-            # Quantising floats would add noise of its own.
-            tiling = tiling | {"compression_type": "GZIP_2", "quantize_level": 0}
-        make = partial(fits.CompImageHDU, **tiling)
-    hdu = make(data, header, do_not_scale_image_data=True)
-    _restore(hdu.header, header, cards)
-    hdu.header.add_history(f"Denoised by tfdenoise {__version__} {options.recipe}".strip())
-    alone = isinstance(hdu, fits.PrimaryHDU)
-    hdus, buffer = fits.HDUList([hdu] if alone else [fits.PrimaryHDU(), hdu]), io.BytesIO()
-    hdus.writeto(buffer, output_verify="ignore", checksum=True)
-    return buffer.getvalue()[0 if first else BLOCK_BYTES :]
+        first = not native or native.span[0] == 0
+        return [_compressed(data, header, tiling)[0 if first else BLOCK_BYTES :]]
+    # An HDU that astropy makes from an array would rewrite or drop the cards that describe it.
+    body = data.astype(data.dtype.newbyteorder(">")).tobytes() + bytes(-data.nbytes % BLOCK_BYTES)
+    kind = fits.PrimaryHDU if "SIMPLE" in header else fits.ImageHDU
+    hdu = kind.fromstring(header.tostring().encode() + body, do_not_scale_image_data=True)
+    hdu.add_checksum(when="checksum")
+    return [hdu.header.tostring().encode(), body]
+
+
+def _compressed(data: Array, header: Any, tiling: dict[str, Any]) -> bytes:
+    """A file of an empty HDU and this image."""
+    exact = data.dtype.kind != "f" and data.itemsize < 8
+    if not exact or tiling["compression_type"] not in LOSSLESS_FOR_INTEGERS:
+        # Quantising floats would add noise of its own.
+        tiling = tiling | {"compression_type": "GZIP_2", "quantize_level": 0}
+    hdu = fits.CompImageHDU(data, header, do_not_scale_image_data=True, **tiling)
+    for index, card in enumerate(header.cards):  # astropy has taken these out.
+        if card.keyword in IMPLIED:
+            hdu.header.remove(card.keyword, ignore_missing=True)
+            hdu.header.insert(index, card, useblanks=False)
+    hdus = fits.HDUList([fits.PrimaryHDU(), hdu])
+    hdus.writeto(buffer := io.BytesIO(), output_verify="ignore", checksum=True)
+    return buffer.getvalue()
 
 
 def _stored(series: Series) -> tuple[Array, dict[str, Any]]:
     """The array for the file, and the cards that say what its numbers mean."""
     layout, nodata = series.layout, series.stack.nodata
-    if not series.metadata.native:
-        layout = layout.standard("TZSYX").squeezed() if layout.axes[-2:] != "YX" else layout
+    if not series.metadata.native and not layout.axes.endswith("YX"):
+        layout = layout.standard("TZSYX").squeezed()
     data = layout.from_stack(series.samples, tuple(slice(0, size) for size in layout.shape))
     slope, zero = series.metadata.scaling or (1, 0)
     missing = data == nodata if nodata is not None else np.False_
@@ -198,26 +215,8 @@ def _stored(series: Series) -> tuple[Array, dict[str, Any]]:
     return np.ascontiguousarray(data), cards | {"BSCALE": slope, "BZERO": zero, "BLANK": blank}
 
 
-def _restore(header: Any, old: Any, cards: dict[str, Any]) -> None:
-    """Set `cards`, and put back what astropy strips from a header that it is given."""
-    implied = {"BSCALE": 1, "BZERO": 0, "BLANK": None}
-    for name, value in cards.items():
-        if value is None:
-            header.remove(name, ignore_missing=True)
-        elif name in old or value != implied.get(name, value):
-            header[name] = value
-    for index, card in enumerate(old.cards):
-        if card.keyword == "EXTEND" and "SIMPLE" in header:
-            header.set("EXTEND", card.value, card.comment, after=f"NAXIS{header['NAXIS']}")
-        elif card.keyword in implied and card.keyword in header:
-            value = header.pop(card.keyword)
-            header.insert(
-                index, card if card.value == value else (card.keyword, value), useblanks=False
-            )
-
-
-def _new_header(series: Series) -> Any:
-    header = fits.Header()
+def _new_header(series: Series, data: Array) -> Any:
+    header = fits.PrimaryHDU(data).header
     if series.stack.rgb and series.samples.shape[:2] == (1, 1) and series.samples.shape[4] == 3:
         header["CTYPE3"] = "RGB"
     for line in (series.metadata.comment or "").splitlines():

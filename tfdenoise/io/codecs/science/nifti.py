@@ -58,10 +58,10 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     (only,) = series
     samples, layout, header = only.samples, only.layout, only.metadata.native
     # NIfTI's own colours have 8 bits. Deeper ones become the components of a vector.
-    coloured = only.stack.rgb and samples.dtype == np.uint8
+    coloured = only.stack.rgb and samples.dtype == np.uint8 and layout.folded_channels is None
     if header is not None:
         header = header.copy()
-        coloured &= layout.axes.endswith("S")
+        coloured = layout.axes.endswith("S") and samples.dtype == np.uint8
     if header is None or (layout.axes.endswith("S") and not coloured):
         if not coloured:
             layout, samples = layout.unfolded(samples)

@@ -117,7 +117,9 @@ class Container:
         """One strip or tile, from the axes (rows, columns, samples)."""
         dtype = samples.dtype
         if bits != 8 * dtype.itemsize:
-            data = _packed(samples, bits)
+            data = np.frombuffer(
+                imagecodecs.packints_encode(samples.ravel(), bits, runlen=samples[0].size), np.uint8
+            )
         elif coding.predictor == FLOAT_DIFFERENCES:
             data = imagecodecs.floatpred_encode(np.ascontiguousarray(samples), axis=1)
         else:
@@ -173,10 +175,3 @@ def _cells(page: Pixels, cell: tuple[int, ...], padded: bool) -> Iterator[Array]
                 widths = [(0, n - size) for n, size in zip(cell[2:], samples.shape, strict=True)]
                 samples = np.pad(samples, widths)
             yield samples
-
-
-def _packed(samples: Array, bits: int) -> Array:
-    """The low bits of each sample, highest first. Each row starts on a new byte."""
-    wide = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">"))
-    each = np.unpackbits(wide.reshape(len(samples), -1, 1).view(np.uint8), axis=2)
-    return np.packbits(each[..., -bits:].reshape(len(samples), -1), axis=1)
