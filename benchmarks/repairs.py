@@ -19,7 +19,7 @@ MOST = {"specks": 1.3, "stripes": 1.3, "across_time": 2.0}
 def real_frame(frame: NDArray, run: Callable[[NDArray], NDArray]) -> tuple[int, float, float]:
     """How many isolated hot pixels there are, the share that goes, and the change in stars' flux.
 
-    A hot pixel is 5 deviations above its 5×5 median, and no neighbour has 30% of that. It has gone
+    A hot pixel is 7 deviations above its 5×5 median, and no neighbour has 30% of that. It has gone
     if half of its excess has. A star is a peak of 20 deviations whose neighbours have more. Its
     aperture has a radius of 4 pixels, without the hot pixels in it.
     """
@@ -28,7 +28,7 @@ def real_frame(frame: NDArray, run: Callable[[NDArray], NDArray]) -> tuple[int, 
     sigma = steps[np.abs(steps) < 10 * np.median(np.abs(steps))].std() / np.sqrt(2)
     excess = frame - ndimage.median_filter(frame, 5)
     beside = ndimage.maximum_filter(excess, footprint=np.arange(9).reshape(3, 3) != 4)
-    hot = (excess > 5 * sigma) & (beside < 0.3 * excess)
+    hot = (excess > 7 * sigma) & (beside < 0.3 * excess)
     stars = (excess > 20 * sigma) & (excess >= beside) & ~hot
     apertures = (ndimage.distance_transform_edt(~stars) <= 4) & ~hot
     sky = ndimage.median_filter(frame, 15)

@@ -65,6 +65,19 @@ def test_salt_and_pepper_goes_with_half_a_medians_error(share, scale):
     assert solution.specks == pytest.approx(np.count_nonzero(noisy != COINS), rel=0.1)
 
 
+@pytest.mark.parametrize("kind", ["under noise", "over unclipped noise", "of any value"])
+def test_dense_specks_go_even_if_their_values_differ(kind):
+    random = np.random.default_rng(0)
+    hit, noise = random.random(COINS.shape) < 0.1, random.normal(0, 5, COINS.shape)
+    values = random.uniform(0, 255, COINS.shape)
+    noisy = {
+        "under noise": np.where(hit, 255 * (values > 128), COINS) + noise,
+        "over unclipped noise": np.where(hit, 180 * (values > 128) + 40, COINS + noise),
+        "of any value": np.where(hit, values, COINS),
+    }[kind]
+    assert rms(mended(noisy), COINS) < 0.9 * rms(ndimage.median_filter(noisy, 3), COINS)
+
+
 @pytest.mark.parametrize("mosaic", [False, True])
 def test_hot_and_dead_pixels_of_any_value_go_channel_by_channel(mosaic):
     random = np.random.default_rng(0)

@@ -3,6 +3,8 @@
 SciPy has these too, but takes longer to import than a megapixel takes to mend.
 """
 
+import math
+
 import numpy as np
 
 from tfdenoise.problem.solution import Array
@@ -47,3 +49,10 @@ def in_line_with(mask: Array, distance: int) -> Array:
             spread[step:] |= marked[:-step]
             spread[:-step] |= marked[step:]
     return near
+
+
+def largest_by_chance(rate: float, rarity: float) -> int:
+    """The size of blob that scattered specks exceed at no more than this share of samples."""
+    # Each further sample makes a blob rarer by this factor, since it has about 7 places to be.
+    factor = min(6.8 * rate, 0.75)
+    return math.floor(math.log(rarity / rate) / math.log(factor)) + 1 if rate > rarity else 0

@@ -6,16 +6,14 @@ These are hot and dead pixels, and a renderer's fireflies.
 import numpy as np
 
 from tfdenoise.imaging.repairs.blobs import places_of
-from tfdenoise.imaging.repairs.neighbours import belongs, local_quantile, ranks
+from tfdenoise.imaging.repairs.neighbours import STEPS, belongs, local_quantile, ranks
 from tfdenoise.problem.solution import Array
 
 # The scale is this quantile of how far samples stick out from all but one of their neighbours. It
 # follows the tail of the noise and fine texture, but not edges, stars or a few in 100 specks.
 TAIL = 0.95
-# A speck is this many scales from its neighbours' median: 4.7 deviations of Gaussian noise...
+# A speck is this many scales from its neighbours' median: 4.7 deviations of Gaussian noise.
 SCALES = 3.5
-# ... and more than this many steps, so that a few photons together are none.
-STEPS = 4.5
 # It also stands out this many times more than this share of the samples around it. A dot in small
 # print does not.
 DETAIL, DETAIL_SHARE = 1.5, 0.9

@@ -15,6 +15,10 @@ EXCHANGES = (
 )
 # Local scales are taken over squares of this side.
 CELL = 16
+# A sample is out of place this many median deviations from its neighbours' median...
+DEVIATIONS = 6.0
+# ... and this many of the least steps between values, so that a few photons together are not.
+STEPS = 4.5
 # A spot's centre rises above its neighbours by less than this many times their own rise. So a star
 # stays if it is at least 1.3 pixels wide at half its height.
 SHARPNESS = 5.0
@@ -34,6 +38,23 @@ def ranks(plane: Array) -> Ranks:
     for a, b in EXCHANGES:
         ring[a], ring[b] = np.fmin(ring[a], ring[b]), np.fmax(ring[a], ring[b])
     return Ranks(ring, ring[3] / 2 + ring[4] / 2)
+
+
+class Departures(NamedTuple):
+    """`Ranks`, each sample less its neighbours' median, and how much of that noise explains."""
+
+    ring: list[Array]
+    median: Array
+    excess: Array
+    bar: Array
+
+
+def departures(plane: Array, step: float) -> Departures:
+    """The bar holds with specks at up to a fifth of the samples."""
+    ring, median = ranks(plane)
+    excess = plane - median
+    bar = DEVIATIONS * local_quantile(np.abs(excess), 0.5) + STEPS * step
+    return Departures(ring, median, excess, bar)
 
 
 def local_quantile(values: Array, share: float) -> Array:

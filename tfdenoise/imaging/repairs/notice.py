@@ -31,7 +31,7 @@ CAUTION, CONTRAST = 3.0, 0.5
 # There must be this many in the sample, and this share of it.
 FEWEST, LEAST_SHARE = 5, 6e-5
 # More lone dots than this in a bilevel picture are a dither.
-DITHER = 0.01
+DITHER = 0.05
 # Stripes are sought in crops of this side.
 CROP_SIDE = 256
 # The two halves of a row must agree this many times more than they differ, on offsets of this
@@ -63,6 +63,8 @@ def _has_specks(pages: Pages) -> bool:
             dark, light = finder.stuck
             dirty = light.value - dark.value > 1 and max(dark.rate, light.rate) < DITHER
             stuck += dirty * (dark.hits + light.hits)
+        elif finder.swarm:
+            return True
         elif (known := plane[~np.isnan(plane)]).size:
             low, high = np.quantile(known[:: known.size // 4096 | 1], [0.1, 0.9])
             least = CONTRAST * (high - low)

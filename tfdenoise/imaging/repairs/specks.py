@@ -1,4 +1,4 @@
-"""Replace specks of either kind, with choices that are made once for each channel."""
+"""Replace specks of every kind, with choices that are made once for each channel."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.repairs.lone import lone_specks
-from tfdenoise.imaging.repairs.neighbours import CELL, interpolated
+from tfdenoise.imaging.repairs.neighbours import CELL, departures, interpolated
 from tfdenoise.imaging.repairs.stuck import (
     Stuck,
     stroke_width,
@@ -17,6 +17,7 @@ from tfdenoise.imaging.repairs.stuck import (
     stuck_values,
     suspects,
 )
+from tfdenoise.imaging.repairs.swarm import swarm_rate, swarm_specks
 from tfdenoise.problem.solution import Array
 
 # A region is mended with this much around it, which holds the cells that set its scales.
@@ -37,26 +38,34 @@ class SpeckFinder:
     Attributes:
         step: The least change of a value: 1 for integers, or what one photon adds.
         bilevel: Whether there are only two values. Both are then among the stuck ones.
+        swarm: The share of the samples that are specks of a swarm.
     """
 
     sample: Array
     step: float
     stuck: list[Stuck]
-    bilevel: bool
+    bilevel: bool = False
+    swarm: float = 0.0
 
     @classmethod
     def of(cls, sample: Array, integer: bool, full_scale: float) -> Self:
         levels, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
         if len(levels) == 2:
-            found = {each.value: each for each in stuck_values(sample, set(levels), 0)}
-            return cls(sample, 0, [found.get(v, Stuck(v)) for v in levels], True)
+            found = {
+                each.value: each
+                for each in stuck_values(sample, departures(sample, 0), set(levels))
+            }
+            return cls(sample, 0, [found.get(v, Stuck(v)) for v in levels], bilevel=True)
         step = float(integer)
         # Counts have evenly spaced levels. If those are few, most samples are at the lowest.
         if len(levels) > 4 or (len(levels) > 2 and counts.argmax() == 0):
             gaps = np.diff(levels[:5].astype(np.float64))
             step = float(gaps[0]) if np.ptp(gaps) <= step + gaps[0] / 100 else step
-        values = {0, full_scale, *levels[:1], *levels[-1:]}
-        return cls(sample, step, stuck_values(sample, values, step), False)
+        seen = departures(sample, step)
+        repeated = levels[np.argsort(counts)[-2:]] if not integer else ()
+        stuck = stuck_values(sample, seen, {0, full_scale, *levels[:1], *levels[-1:], *repeated})
+        swarm = swarm_rate(seen, np.isin(sample, [each.value for each in stuck]))
+        return cls(sample, step, stuck, swarm=swarm)
 
     @cached_property
     def width(self) -> float:
@@ -70,4 +79,6 @@ class SpeckFinder:
         if self.stuck:
             specks, filled = stuck_specks(plane, self.stuck, self.width)
             plane = np.where(specks, filled, plane)
+        for _ in range(2 if self.swarm else 0):  # Specks hide each other in the first round.
+            plane = interpolated(plane, swarm_specks(plane, self.step, self.swarm))
         return interpolated(plane, lone_specks(plane, self.step))

@@ -4,24 +4,26 @@ Their value gives them away, so they can be dense and can touch. What else has t
 ink or a highlight, is told apart by the size of its connected blobs.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tfdenoise.imaging.repairs.blobs import blob_sizes, in_line_with, places_of, runs
+from tfdenoise.imaging.repairs.blobs import (
+    blob_sizes,
+    in_line_with,
+    largest_by_chance,
+    places_of,
+    runs,
+)
 from tfdenoise.imaging.repairs.neighbours import (
+    Departures,
     belongs,
     interpolated,
-    local_quantile,
-    ranks,
     windows,
 )
 from tfdenoise.problem.solution import Array
 
-# A value is out of place this many median deviations, and steps, from the neighbours.
-DEVIATIONS, STEPS = 6.0, 4.5
-# It is stuck if this many samples, and this share of all that are out of place there, have it.
+# A value is stuck if this many samples, and this share of all that are out of place there, have it.
 FEWEST, LEAST_SHARE = 3, 0.6
 # A speck has up to this many samples, or as many as chance joins, up to the second number.
 FEW, MOST = 6, 40
@@ -40,10 +42,9 @@ class Stuck(NamedTuple):
     hits: int = 0
 
 
-def stuck_values(plane: Array, values: set[float], step: float) -> list[Stuck]:
+def stuck_values(plane: Array, seen: Departures, values: set[float]) -> list[Stuck]:
     """Those of `values` that turn up alone among others, more often than their like do."""
-    ring, median = ranks(plane)
-    bar = DEVIATIONS * local_quantile(np.abs(plane - median), 0.5) + STEPS * step
+    ring, median, _, bar = seen
     found = []
     for value in values:
         gap = np.maximum(value - ring[7], ring[0] - value)
@@ -73,7 +74,7 @@ def suspects(plane: Array, stuck: Stuck, width: float) -> Array:
     """Mark the small blobs of the value, but not dots that stand beside a stroke."""
     sizes = blob_sizes(plane == stuck.value)
     solid = sizes > _largest_speck(stuck)
-    dots = sizes >= max(DOT * width**2, _joined(stuck.rate, DENSE) + 1)
+    dots = sizes >= max(DOT * width**2, largest_by_chance(stuck.rate, DENSE) + 1)
     for _ in range(3):  # The dots of an ellipsis stand beside each other.
         if not (dots & ~solid).any():
             break
@@ -97,11 +98,4 @@ def stuck_specks(plane: Array, stuck: list[Stuck], width: float) -> tuple[Array,
 
 
 def _largest_speck(stuck: Stuck) -> int:
-    return min(max(_joined(stuck.rate, 1e-6), FEW), MOST)
-
-
-def _joined(rate: float, rarity: float) -> int:
-    """The size of blob that scattered specks exceed at no more than this share of samples."""
-    # Each further sample makes a blob rarer by this factor, since it has about 7 places to be.
-    factor = min(6.8 * rate, 0.75)
-    return math.floor(math.log(rarity / rate) / math.log(factor)) + 1 if rate > rarity else 0
+    return min(max(largest_by_chance(stuck.rate, 1e-6), FEW), MOST)
