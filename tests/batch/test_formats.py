@@ -40,7 +40,7 @@ def test_a_folder_skips_what_only_looks_like_a_picture():
     save("in/a.png")
     put("in/script.js.map", b'{"version": 3}' * 100)
     put("in/old.tga", SPECIMENS["a.tga"])
-    put("in/table.fits", hdus(fits.PrimaryHDU(), fits.BinTableHDU()))
+    put("in/spectrum.fits", hdus(fits.PrimaryHDU(np.arange(9))))
     put("in/IM0001", SPECIMENS["a.dcm"])
     assert "3 skipped" in invoke("in", "out", *LAM, "--no-log", "--jobs", "1").stderr
     assert list(files("out")) == ["IM0001", "a.png"]

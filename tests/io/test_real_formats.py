@@ -59,9 +59,14 @@ def test_mrc(path, out):
 
 @each("*.fits")
 def test_fits(path, out):
-    fresh = ["CHECKSUM", "DATASUM", "HISTORY", "DATAMIN", "DATAMAX"]
-    difference = fits.FITSDiff(path, out, ignore_keywords=fresh)
-    assert difference.identical, difference.report()
+    fresh = ("CHECKSUM", "DATASUM", "HISTORY", "DATAMIN", "DATAMAX", "")
+    with fits.open(path) as before, fits.open(out) as after:
+        for old, new in zip(before, after, strict=True):
+            cards = [
+                [c.image for c in h.header.cards if c.keyword not in fresh] for h in (old, new)
+            ]
+            assert cards[0] == cards[1]
+            same(new.data, old.data)
 
 
 @each("*.exr")

@@ -183,7 +183,7 @@ def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> No
     digest = hashlib.sha256(frames.data).hexdigest()
     dataset = _capture(only, frames, digest) if native is None else copy.deepcopy(native)
     _describe_values(dataset, only, frames)
-    _mark_derived(dataset, options.recipe, digest, has_source=native is not None)
+    _mark_derived(dataset, options.recipe, digest)
     dicom_frames.encode(dataset, frames, only.bits)
     for icon in dataset.get("IconImageSequence") or ():
         if "PixelData" in icon and icon["PixelData"].is_undefined_length:
@@ -210,9 +210,10 @@ def _describe_values(dataset: Any, series: Series, frames: Array) -> None:
         dataset.add_new(PADDING[0], kind, int(nodata))
 
 
-def _mark_derived(dataset: Any, recipe: str, digest: str, has_source: bool) -> None:
+def _mark_derived(dataset: Any, recipe: str, digest: str) -> None:
     """The UIDs follow from the old ones and the recipe, so every process and run agrees on them."""
-    if has_source:
+    dataset.SOPClassUID = dataset.get("SOPClassUID") or uid.SecondaryCaptureImageStorage
+    if dataset.get("SOPInstanceUID"):
         source = Dataset()
         source.ReferencedSOPClassUID = dataset.SOPClassUID
         source.ReferencedSOPInstanceUID = dataset.SOPInstanceUID

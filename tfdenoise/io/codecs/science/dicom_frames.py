@@ -41,6 +41,8 @@ def shape_of(dataset: Any) -> tuple[int, int, int, int]:
 def decode(dataset: Any) -> Array:
     """The frames, with YCbCr as RGB."""
     syntax, shape = dataset.file_meta.TransferSyntaxUID, shape_of(dataset)
+    if not syntax.is_valid:
+        raise FileError("damaged DICOM data: the name of its compression is unreadable")
     if not syntax.is_transfer_syntax or syntax in uid.MPEGTransferSyntaxes:
         raise FileError(f"DICOM's compression {syntax.name} is not supported; decompress it first")
     if not syntax.is_encapsulated or syntax == uid.RLELossless:

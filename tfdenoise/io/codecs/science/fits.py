@@ -54,6 +54,10 @@ def read(source: Source) -> list[Series]:
         # Where one is called SCI, the others accompany it, whatever their names.
         science = [hdu for hdu in images if hdu.name == "SCI"]
         images = science or [hdu for hdu in images if not AUXILIARY.search(hdu.name)] or images[:1]
+        if not any(hdu.size for hdu in hdus):
+            raise FileError("the FITS file holds no data; it may be cut short")
+        if any("ZCMPTYPE" in hdu.header and not hdu.is_image for hdu in hdus):
+            raise FileError("damaged FITS data: a compressed image's header is unreadable")
         if not images:
             raise NoPicture("the FITS file holds no image, only tables or spectra")
         others = sum(bool(hdu.size) for hdu in hdus) > len(images)
@@ -73,7 +77,7 @@ def _check_end(file: BinaryIO, last: dict[str, Any]) -> None:
     if file.seek(0, os.SEEK_END) <= end - BLOCK_BYTES:
         raise cut_short()
     file.seek(end)
-    if file.read(8) == b"XTENSION":
+    if re.search(rb"XTENSION|BITPIX", file.read(BLOCK_BYTES)):
         raise FileError("damaged FITS data: an extension's header is cut short or unreadable")
 
 
