@@ -135,7 +135,8 @@ def _smallest_with_steps(steps: Array, weights: Array) -> Array:
 
 def running_median(values: Array) -> Array:
     padded = np.pad(values, [(TREND_ROWS // 2,) * 2, (0, 0)], mode="reflect")
-    return np.sort(sliding_window_view(padded, TREND_ROWS, axis=0))[..., TREND_ROWS // 2]
+    columns = sliding_window_view(padded.T, TREND_ROWS, axis=1)
+    return np.array([np.sort(windows)[:, TREND_ROWS // 2].copy() for windows in columns]).T
 
 
 def median(values: Array, axis: int = 0) -> Array:
