@@ -44,7 +44,7 @@ def signed():
     yield ".webp", pillow("WEBP", PIXELS, xmp=LINK)
 
 
-@pytest.mark.parametrize(("suffix", "source"), signed(), ids=range(9))
+@pytest.mark.parametrize(("suffix", "source"), list(signed()), ids=range(9))
 def test_content_credentials(suffix, source, through):
     for target in (suffix, ".tif"):
         out, warnings = through(source, target)

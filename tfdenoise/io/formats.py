@@ -331,7 +331,7 @@ READ_ONLY = tuple(
         signature=signature,
         unmarked=True,
         bits=8,
-        stand_in=TIFF if title in ("PFM", "SPIDER", "IM") else PNG,
+        stand_in=TIFF if title in ("PFM", "IM") else PNG,
     )
     for title, suffixes, signature in (
         ("PFM", (".pfm",), rb"P[Ff]\s+\d+\s+\d"),
@@ -344,8 +344,6 @@ READ_ONLY = tuple(
         ("DIB", (".dib",), None),
         ("ICO", (".ico",), None),
         ("IM", (".im",), None),
-        ("PSD", (".psd",), None),
-        ("SPIDER", (".spi", ".spider"), None),
         ("XBM", (".xbm",), None),
         ("XPM", (".xpm",), None),
     )

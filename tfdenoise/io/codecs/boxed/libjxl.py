@@ -24,8 +24,9 @@ OF_FILE, OF_PIXELS = 0, 1
 TYPES = {"f4": 0, "u1": 2, "u2": 3, "f2": 5}
 EFFORT_OPTION, BLACK_CHANNEL = 0, 4
 D65, SRGB_PRIMARIES, SRGB_CURVE = 1, 1, 13
-# Of 1 to 9. The default, 7, takes several times as long for a few percent of the size.
-LOSSLESS_EFFORT, LOSSY_EFFORT = 3, 5
+# Of 1 to 9. The default, 7, takes several times as long for a few percent of the size. Below 4,
+# libjxl 0.13 fails on floats of both signs.
+LOSSLESS_EFFORT, LOSSY_EFFORT = 4, 5
 BUFFER_BYTES = 1 << 20
 
 

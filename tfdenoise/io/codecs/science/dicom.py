@@ -51,6 +51,8 @@ def read(source: Source) -> list[Series]:
         implicit = dataset.original_encoding[0]
         syntax = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
         dataset.file_meta.TransferSyntaxUID = syntax
+    elif dataset.file_meta.TransferSyntaxUID != uid.ImplicitVRLittleEndian and dataset.get_item("Rows").VR is None:
+        list(dataset.iterall())  # It lacks the types that its syntax promises. This looks them up.
     interpretation = dataset.PhotometricInterpretation
     source.admit(*dicom_frames.shape_of(dataset), 3 if interpretation == "PALETTE COLOR" else 1)
     frames = dicom_frames.decode(dataset)

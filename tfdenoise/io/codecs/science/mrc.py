@@ -68,7 +68,7 @@ def _header(data: bytes) -> Any:
         raise cut_short()
     orders = (HEADER_DTYPE.newbyteorder("<"), HEADER_DTYPE.newbyteorder(">"))
     headers = (
-        np.frombuffer(bytearray(data), order).reshape(()).view(np.recarray) for order in orders
+        np.frombuffer(bytearray(data), (np.record, order)).reshape(()).view(np.recarray) for order in orders
     )
     return min(
         headers, key=lambda h: sum(int(h[name]) % 2**32 for name in ("mode", "nx", "ny", "nz"))
