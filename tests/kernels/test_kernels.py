@@ -13,7 +13,7 @@ from tfdenoise.problem.operators.grid import GridOperator
 from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.problem import Problem, Stride
 from tfdenoise.problem.stencil import StencilOperator, StencilProblem, grid_problem
-from tfdenoise.problem.systems.padding import transform_shape
+from tfdenoise.problem.systems.padding import run_up, transform_shape
 
 SHAPES = [(1, 1), (1, 2), (1, 37), (19, 1), (2, 2), (3, 5), (13, 17), (30, 80), (49, 22)]
 SHAPES += [(1, 1, 1), (4, 1, 9), (1, 5, 3), (6, 3, 1), (7, 5, 11), (12, 10, 18)]
@@ -75,6 +75,7 @@ def test_adjoint_identity(shape, order, kind):
 @pytest.mark.parametrize("weighted", [False, True])
 def test_sweeps(build, order, kind, dtype, norm, weighted, monkeypatch):
     monkeypatch.setattr("tfdenoise.problem.stencil.transform_shape", lambda op, rho: op.shape)
+    monkeypatch.setattr("tfdenoise.problem.stencil.run_up", lambda op, rho: None)
     rng = np.random.default_rng(0)
     for shape in SHAPES:
         stencil, matrix = pair(shape, order, kind)
@@ -86,7 +87,7 @@ def test_sweeps(build, order, kind, dtype, norm, weighted, monkeypatch):
         dual = (0.1 * matrix.apply(rng.standard_normal(shape))).astype(dtype)
         assert_close(fused.certify(beta, dual), plain.certify(beta, dual), np.float64)
 
-        sweeps = [("ascend", (0.05, True)), ("split", (0.02, -0.7, 0.03))]
+        sweeps = [("ascend", (0.05, True)), ("settle", ()), ("split", (0.02, -0.7, 0.03))]
         for sweep, arguments in sweeps + [("alternate", [STRIDES])] * (order == 0):
             ours, theirs = (beta.copy(), dual.copy()), (beta.astype(float), dual.astype(float))
             sums = getattr(fused, sweep)(*ours, *arguments)
@@ -109,6 +110,25 @@ def test_padded_solve_is_nearly_exact(build, order, rho, shape):
     np.testing.assert_allclose(beta, problem.operator.solve_shifted(rho, y), atol=2e-3)
 
 
+@every_order
+@every_kind
+@every_dtype
+@pytest.mark.parametrize(("shape", "rho"), [((403, 45), 1e-20), ((403, 45), 60.0), ((141, 1), 2.0)])
+def test_streamed_solve_is_nearly_exact(build, order, kind, dtype, shape, rho):
+    rng = np.random.default_rng(0)
+    stencil, matrix = pair(shape, order, kind)
+    assert run_up(stencil, rho)
+    penalty = Penalty(0.3, 2, rng.choice(np.float32([0, 0.3, 2]), matrix.dual_shape))
+    y, beta = rng.standard_normal((2, *shape))
+    dual = 0.1 * matrix.apply(rng.standard_normal(shape))
+    ours = beta.astype(dtype), dual.astype(dtype)
+    StencilProblem(y, stencil, penalty, 1).split(*ours, rho, -0.7, 0.03)
+    Problem(y, matrix, penalty).split(beta, dual, rho, -0.7, 0.03)
+    assert np.abs(ours[0] - beta).max() < 0.04
+    assert np.std(ours[0] - beta) < 0.004
+    assert_close(ours[1], dual, dtype)
+
+
 def run_sweeps(shape, order, kind, norm, threads):
     y = scene(shape).astype(np.float32)
     problem = grid_problem(y, order=order, lam=0.05, kind=kind, norm=norm, threads=threads)
@@ -122,7 +142,7 @@ def run_sweeps(shape, order, kind, norm, threads):
 
 @every_order
 @every_kind
-@pytest.mark.parametrize("shape", [(301, 283), (16, 6007), (23, 60, 61)])
+@pytest.mark.parametrize("shape", [(301, 283), (701, 130), (16, 6007), (23, 60, 61)])
 def test_threads_change_no_bit(order, kind, shape):
     for norm in (1, 2):
         alone = run_sweeps(shape, order, kind, norm, 1)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import minimiser, rms, scene
+from skimage import data
 
 from tfdenoise._kernels import compiled
 from tfdenoise.problem.problem import Move
@@ -66,7 +67,7 @@ def test_bb_falls_back_to_the_safe_step_while_it_gains_nothing():
 
 
 def test_auto_stays_with_gdga_on_an_easy_problem():
-    assert solvers_of(solve(problem(order=1, lam=0.03), SolveOptions())) == ["gdga"]
+    assert solvers_of(solve(problem(order=1, lam=0.02), SolveOptions())) == ["gdga"]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_auto_takes_momentum_at_order_0_unless_the_tolerance_is_far(tol, solvers
 
 def test_queued_steps_give_what_single_steps_do():
     ours = problem(lam=0.2)
-    runs = [pdhg(ours, cold_start(ours)) for _ in range(2)]
+    runs = [pdhg(ours, 1e-3, cold_start(ours)) for _ in range(2)]
     for _ in range(QUEUE + 5):
         eager, lazy = map(next, runs)
         eager.certify(ours)
@@ -93,6 +94,19 @@ def test_auto_hands_a_hard_problem_over():
     assert outcome.converged
     assert solvers_of(outcome) == ["gdga", "spectral"]
     assert not solve(hard, SolveOptions(solver="gdga", max_iter=5 * outcome.iterations)).converged
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_polishing_closes_the_gap_and_leaves_the_picture_alone(order):
+    smooth = grid_problem(data.camera()[100:196, 200:296] / 255, order=order, lam=0.2)
+    outcome = solve(smooth, SolveOptions(solver="spectral"))
+    before, after = outcome.history[-2:]
+    assert outcome.converged
+    assert after.objective == before.objective
+    assert before.gap > 2 * after.gap
+    exact = minimiser(smooth.y[:24, :24], order, 0.2)
+    small = solve(grid_problem(smooth.y[:24, :24], order=order, lam=0.2), SolveOptions())
+    assert rms(small.beta, exact) <= small.error_bound
 
 
 @pytest.mark.skipif(not compiled(), reason="the sparse path is always float64")

@@ -13,6 +13,8 @@ from tfdenoise.problem.solution import Array
 
 # In units of the data's peak. Beyond it, rounding would excuse an objective that is far from 0.
 LARGEST_EXCUSED_LAM = 1e3
+# For a penalty without weight. It is as good as 0, and can be divided by.
+SMALLEST_RHO = 1e-30
 
 
 class Certificate(NamedTuple):
@@ -93,6 +95,7 @@ class Problem:
 
     convexity = 1.0
     hint: Hint | None = None
+    holed = False  # Whether rows were dropped around missing pixels.
 
     def __init__(self, y: Array, operator: Operator, penalty: Penalty) -> None:
         self.y = y
@@ -112,6 +115,12 @@ class Problem:
     @property
     def peak(self) -> float:
         return max(map(abs, self.extent))
+
+    def rho_for(self, multiple: float) -> float:
+        """ADMM's ρ has no unit, so it is a multiple of λ relative to the range of the data."""
+        low, high = self.extent
+        rho = multiple * self.penalty.mean_radius / (high - low) if high > low else 1.0
+        return max(rho, SMALLEST_RHO)
 
     def rounding(self, dtype: Any) -> float:
         # Where Dβ should vanish, it is left with the rounding errors of β, which are about
@@ -144,6 +153,11 @@ class Problem:
     def primal_from(self, dual: Array) -> Array:
         """The β that minimises the Lagrangian at a feasible dual point."""
         return (self.y - self.operator.adjoint(dual)).astype(dual.dtype, copy=False)
+
+    def settle(self, beta: Array, dual: Array) -> None:
+        """Project `dual` in place, and make `beta` its primal point."""
+        dual[...] = self.penalty.project(dual)
+        beta[...] = self.primal_from(dual)
 
     def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
         """One step of Algorithm 2, in place: u ← Π(u + step·Dβ), then β ← y − Dᵀu."""

@@ -10,7 +10,7 @@ from tfdenoise.problem.operators.grid import GridOperator
 from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.problem import Certificate, Move, Problem, Stride
 from tfdenoise.problem.solution import Array
-from tfdenoise.problem.systems.padding import transform_shape
+from tfdenoise.problem.systems.padding import run_up, transform_shape
 
 # Outside these magnitudes the sums of squares could leave the range of float32.
 FLOAT32_PEAKS = (1e-9, 1e9)
@@ -50,8 +50,6 @@ class StencilProblem(Problem):
             weights = np.ascontiguousarray(np.broadcast_to(weights, operator.dual_shape))
         self._arguments = (operator.layout, (penalty.lam, penalty.p == 2, weights), threads)
         self._data = self.y  # In the precision of the sweeps that want it so.
-        self._rho = 0.0
-        self._lengths: tuple[int, ...] = ()
         self._work: Array = np.empty(0)
 
     @property
@@ -64,6 +62,12 @@ class StencilProblem(Problem):
     def varied(self, y: Array, penalty: Penalty) -> Problem:
         return StencilProblem(y, self.operator, penalty, self._arguments[-1])
 
+    def settle(self, beta: Array, dual: Array) -> None:
+        beta.fill(0)
+        self.ascend(beta, dual, 0.0, False)  # A step of 0 only projects, and needs no copy.
+        self._kernels.adjoint(self.operator.layout, dual, beta)
+        np.subtract(self.y, beta, out=beta)
+
     def ascend(self, beta: Array, dual: Array, step: float, curvature: bool) -> Move:
         return Move(*self._kernels.ascend(*self._arguments, beta, dual, step, curvature))
 
@@ -73,16 +77,17 @@ class StencilProblem(Problem):
         self._kernels.alternate(*self._arguments, self._data, beta, dual, tuple(strides))
 
     def split(self, beta: Array, state: Array, rho: float, keep: float, push: float) -> None:
-        if rho != self._rho:
-            self._rho, self._lengths = rho, transform_shape(self.operator, rho)
+        arguments = (*self._arguments, self.y, beta, state)
+        lengths = transform_shape(self.operator, rho)
+        if lead := run_up(self.operator, rho):
+            self._kernels.split_streamed(*arguments, lengths[1], lead, rho, keep, push)
+            return
         # The first axis is padded strip by strip, so it needs no room here.
-        shape = (len(beta), *self._lengths[1:])
+        shape = (len(beta), *lengths[1:])
         if self._work.shape != shape or self._work.dtype != beta.dtype:
             self._work = np.empty(0)  # Frees the old array first.
             self._work = np.empty(shape, beta.dtype)
-        self._kernels.split(
-            *self._arguments, self.y, beta, state, self._work, self._lengths, rho, keep, push
-        )
+        self._kernels.split(*arguments, self._work, lengths, rho, keep, push)
 
     def certify(self, beta: Array, dual: Array) -> Certificate:
         return Certificate(*self._kernels.certify(*self._arguments, self.y, beta, dual))
@@ -103,5 +108,8 @@ def grid_problem(
     operator = (StencilOperator if compiled() else GridOperator)(y.shape, order, kind, scales)
     penalty = Penalty(lam, norm, operator.row_weights(missing))
     if isinstance(operator, StencilOperator):
-        return StencilProblem(y, operator, penalty, threads)
-    return Problem(y, operator, penalty)
+        problem: Problem = StencilProblem(y, operator, penalty, threads)
+    else:
+        problem = Problem(y, operator, penalty)
+    problem.holed = missing is not None and bool(missing.any())
+    return problem

@@ -23,7 +23,8 @@ LONGEST_WAIT = 100
 SLOWING = 1.4
 # float32 is left when the gap comes within this factor of what its rounding adds.
 ROUNDING_MARGIN = 4.0
-# ... or when twice the iterations have not shrunk the gap by this factor.
+# ... or when twice the iterations have not shrunk the gap by this factor, nor the objective by
+# the tolerance.
 STALL_FACTOR = 0.9
 STALL_AFTER = 100
 # The error bound allows for the rounding of the float64 sums behind the gap.
@@ -115,8 +116,12 @@ def drive(
         iterate = next(iterates)
         late = time.perf_counter() - began > watch.max_seconds
         capped = iteration == options.max_iter or late or iterate.final
-        wait = 0 if iterate.settled or watch.check_every else PATIENCE
-        if iteration < due + wait and iterate.certificate is None and not capped:
+        wait = math.inf if iterate.scheduled else 0 if iterate.settled else PATIENCE
+        if (
+            iteration < due + (0 if watch.check_every else wait)
+            and iterate.certificate is None
+            and not capped
+        ):
             continue
         improved = bracket.narrow(iterate.certify(problem))
         record = Record(
@@ -137,7 +142,9 @@ def drive(
             best = iterate.beta if finished else _copy_into(best, iterate.beta)
         if finished:
             break
-        if iterate.beta.dtype == np.float32 and _needs_float64(problem, history):
+        if iterate.beta.dtype == np.float32 and (
+            iterate.coarse or _needs_float64(problem, history, options.tol)
+        ):
             iterates = method(iterate.copy(np.float64))
         due = iteration + (watch.check_every or _until_next_check(history, options.tol))
     return Outcome(
@@ -166,11 +173,13 @@ def _halfway(history: list[Record]) -> Record | None:
     return next((record for record in reversed(history) if record.iteration <= half), None)
 
 
-def _needs_float64(problem: Certifiable, history: list[Record]) -> bool:
+def _needs_float64(problem: Certifiable, history: list[Record], tol: float) -> bool:
     now, then = history[-1], _halfway(history)
     if now.gap * now.objective <= ROUNDING_MARGIN * problem.rounding(np.float32):
         return True
-    return now.iteration >= STALL_AFTER and then is not None and now.gap > STALL_FACTOR * then.gap
+    if now.iteration < STALL_AFTER or then is None:
+        return False
+    return now.gap > STALL_FACTOR * then.gap and now.objective >= (1 - tol) * then.objective
 
 
 def _until_next_check(history: list[Record], tol: float) -> int:

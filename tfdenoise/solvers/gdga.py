@@ -15,8 +15,7 @@ def simplified_gdga(problem: Problem, options: SolveOptions, start: Iterate) -> 
     rule = step_rule(options.step, problem.operator.norm_squared)
     beta, dual = start.beta, start.dual
     if start.solver:  # A warm start may come from another λ, another y or a coarser precision.
-        dual[...] = problem.penalty.project(dual)
-        beta[...] = problem.primal_from(dual)
+        problem.settle(beta, dual)
     while True:
         step = rule.size
         rule.update(problem.ascend(beta, dual, step, rule.needs_curvature))

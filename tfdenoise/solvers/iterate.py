@@ -22,7 +22,9 @@ class Iterate:
         solver: The method that made them, or "" for a starting point.
         step: Its step size or ρ.
         settled: False if a gap check had better wait a few iterations.
+        scheduled: True if the method asks for its own gap checks, and the driver need add none.
         final: True if the method can get no further. The solve then ends, as at the cap.
+        coarse: True if rounding holds the method back, so that it should go on in float64.
         catch_up: Makes the steps that the method has queued. `certify` calls it, and until then the
             arrays lag behind.
         certificate: The gap here, once the driver or the method has asked for it.
@@ -33,7 +35,9 @@ class Iterate:
     solver: str = ""
     step: float = 0.0
     settled: bool = True
+    scheduled: bool = False
     final: bool = False
+    coarse: bool = False
     catch_up: Callable[[], None] | None = None
     certificate: Certificate | None = field(default=None, init=False)
 
@@ -57,6 +61,12 @@ class Iterate:
 
 # A method iterates from a starting point, whose arrays it may overwrite, until an iterate is final.
 Method = Callable[[Iterate], Iterator[Iterate]]
+
+
+def growth_until(gap: float, goal: float, power: float) -> float:
+    """By what share the iterations must grow for `gap` to reach `goal`, if it falls by `power`."""
+    # A check that comes just too early costs more than one that is a little late.
+    return max(gap / goal, 1) ** (1 / power) - 0.98 if goal > 0 else math.inf
 
 
 def cold_start(problem: Problem) -> Iterate:

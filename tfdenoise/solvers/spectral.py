@@ -4,29 +4,43 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
+from tfdenoise.problem.operators.grid import GridOperator
 from tfdenoise.problem.problem import Certificate, Problem
 from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
+from tfdenoise.solvers.polished import RELAXATION, polished_admm
 
 # These were found together, by a search for few iterations and small errors in single pixels, on
 # problems that span the orders, operators and norms, clean and noisy pictures, and λ up to 2.
 # A ρ that starts low and rises with a power of the iterations beat every constant one. It also
 # depends little on the picture, so a tile takes nearly the same path as the whole.
-RELAXATION = 1.8
 FIRST_RHO = 2.5
 RISE_POWER, RISE_DELAY, RISE_END = 1.4, 6, 150
 BALANCE = 2.5
 ADAPT_POWER = 0.2
 LARGEST_FALL, LARGEST_RISE = 1.6, 4.0
 ADAPT_EVERY = 12
-# For a penalty without weight. It is as good as 0, and can be divided by.
-SMALLEST_RHO = 1e-30
+# The large ρ of `polished_admm` is slow to settle edges for a tighter gap, and the rims of holes.
+TIGHTEST_POLISHED = 2e-5
 
 
 def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
     """Over-relaxed ADMM on the split z = Dβ. Its multiplier is a feasible dual point."""
+    operator = problem.operator
+    if (
+        isinstance(operator, GridOperator)
+        and options.tol >= TIGHTEST_POLISHED
+        and not problem.holed
+    ):
+        return polished_admm(problem, operator.order, options.tol, start)
+    return _balanced_admm(problem, start)
+
+
+def _balanced_admm(problem: Problem, start: Iterate) -> Iterator[Iterate]:
     beta, state = start.beta, start.dual
-    rho, rise = (start.step, 0) if start.solver == "spectral" else (first_rho(problem), RISE_POWER)
+    rho, rise = (start.step, 0.0)
+    if start.solver != "spectral":
+        rho, rise = problem.rho_for(FIRST_RHO), RISE_POWER
     keep, push = 0.0, rho  # The first sweep sets z = Dβ.
     adapt_at = ADAPT_EVERY
     for iteration in count(1):
@@ -39,13 +53,6 @@ def spectral(problem: Problem, options: SolveOptions, start: Iterate) -> Iterato
         yield iterate
         rho *= factor
         keep, push = (1 - RELAXATION) * factor, RELAXATION * rho
-
-
-def first_rho(problem: Problem) -> float:
-    """ρ has no unit, so it goes with λ relative to the range of the data."""
-    low, high = problem.extent
-    rho = FIRST_RHO * problem.penalty.mean_radius / (high - low) if high > low else 1.0
-    return max(rho, SMALLEST_RHO)
 
 
 def _rebalance(certificate: Certificate) -> float:

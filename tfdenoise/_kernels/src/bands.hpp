@@ -16,15 +16,21 @@ inline int useful_threads(const Grid& grid, int threads) {
     return int(std::clamp<Index>(grid.pixels() / pixels_per_thread, 1, std::max(threads, 1)));
 }
 
-struct Bands {
+// Runs of slabs, which start at multiples of `step`.
+struct Runs {
     Index slabs;
     int count;
+    Index step = 1;
 
+    Index begin(int run) const { return run == count ? slabs : slabs * run / count / step * step; }
+    Index end(int run) const { return begin(run + 1); }
+};
+
+// A run for each thread.
+struct Bands : Runs {
     Bands(const Grid& grid, int threads)
-        : slabs(grid.size[0]),
-          count(int(std::clamp<Index>(slabs / grid.window(), 1, useful_threads(grid, threads)))) {}
-    Index begin(int band) const { return slabs * band / count; }
-    Index end(int band) const { return begin(band + 1); }
+        : Runs{grid.size[0], int(std::clamp<Index>(grid.size[0] / grid.window(), 1,
+                                                   useful_threads(grid, threads)))} {}
 };
 
 // One band's view of `parts` grids: its own slabs in place, and private copies of those near it,

@@ -1,7 +1,7 @@
 // The DCT-II of many lines at once, by Makhoul's method on an in-place mixed-radix FFT.
 //
 // Each vector lane carries two real lines, as the real and the imaginary part of a complex one.
-// Nothing is ever sorted: `slot` says where a sample goes, and `laplacian` describes the
+// Nothing is ever sorted: `slots` says where a sample goes, and `laplacian` describes the
 // frequencies.
 #pragma once
 
@@ -148,10 +148,9 @@ template <class T> class Dct {
 
   public:
     const Index length;
-    std::vector<Index> slot;
     std::vector<double> laplacian;  // its eigenvalue at the frequency in each slot
 
-    explicit Dct(Index n) : length(n), slot(n), laplacian(n) {
+    explicit Dct(Index n) : length(n), laplacian(n) {
         for (Index rest = n; rest > 1;) {
             Index radix = rest % 4 ? 2 : 4;
             while (rest % radix) ++radix;
@@ -164,7 +163,6 @@ template <class T> class Dct {
         }
         std::vector<Index> place(n);
         for (Index k = 0; k < n; ++k) {
-            slot[k] = k % 2 ? n - 1 - k / 2 : k / 2;
             Index rest = k;
             for (const Pass& pass : passes)
                 place[k] += rest % pass.radix * pass.span, rest /= pass.radix;
@@ -172,10 +170,22 @@ template <class T> class Dct {
         }
         for (Index k = 1; 2 * k <= n; ++k)
             mirrors.push_back({place[k], place[n - k], root(k, 4 * n)});
+        // In this order they run through memory from both ends.
+        const auto nearer = [](const Mirror& mirror) { return std::min(mirror.low, mirror.high); };
+        std::sort(mirrors.begin(), mirrors.end(),
+                  [=](const Mirror& a, const Mirror& b) { return nearer(a) < nearer(b); });
     }
 
-    // Samples to coefficients. `inverse` then gives the samples times 2·length.
-    void forward(Pair<T>* data) const {
+    // Gives the place of each sample.
+    auto slots() const {
+        return [last = length - 1](Index j) { return j & 1 ? last - (j >> 1) : j >> 1; };
+    }
+
+    // Samples to coefficients. `inverse` then gives the samples times 2·length. The first `given`
+    // samples are mirrored into the rest; problem/systems/padding.py says why that is sound.
+    void forward(Pair<T>* data, Index given) const {
+        const auto slot = slots();
+        for (Index j = given; j < length; ++j) data[slot(j)] = data[slot(j - 1 - 2 * (j % given))];
         if (length > 1) fft<false>(0, data, length);
         data[0] = data[0] + data[0];
         for (const Mirror& mirror : mirrors) {

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "spectral.hpp"
-#include "sweeps.hpp"
+#include "streamed.hpp"
 #include "wavefront.hpp"
 
 namespace tfd {
@@ -153,9 +153,32 @@ PyObject* call_split(PyObject* arguments) {
         const WithoutGil released;
         T* const primal = beta.as<T>(grid.pixels());
         T* const residual = work.as<T>(grid.size[0] * length[1] * length[2]);
-        split(grid, on.penalty, threads, data_in(y, grid.pixels()), primal, state.as<T>(on.rows),
-              residual, length, T(rho), T(keep), T(push));
+        write_residual<T>(grid, on.penalty, threads, data_in(y, grid.pixels()), primal,
+                          state.as<T>(on.rows), {T(rho), T(keep), T(push)}, residual, length);
         SpectralSolve<T>(grid, length, threads, residual).add_to(primal, T(rho));
+    });
+    Py_RETURN_NONE;
+}
+
+PyObject* call_split_streamed(PyObject* arguments) {
+    PyObject *layout, *penalty, *arrays[3];
+    int threads;
+    Py_ssize_t length, lead;
+    double rho, keep, push;
+    parse(arguments, "OOiOOOnnddd", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2,
+          &length, &lead, &rho, &keep, &push);
+    const Setting on(layout, penalty);
+    const Grid& grid = on.grid;
+    if (grid.dimensions() != 2 || length < grid.size[2] || lead < grid.reach())
+        throw std::invalid_argument("this solve cannot be streamed");
+    const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::write);
+    const Buffer state(arrays[2], Buffer::write);
+    beta.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const WithoutGil released;
+        split_streamed<T>(grid, on.penalty, threads, data_in(y, grid.pixels()),
+                          beta.as<T>(grid.pixels()), state.as<T>(on.rows),
+                          {T(rho), T(keep), T(push)}, length, lead);
     });
     Py_RETURN_NONE;
 }
@@ -184,6 +207,7 @@ PyMethodDef grid_functions[] = {
     {"ascend", guarded<call_ascend>, METH_VARARGS, nullptr},
     {"alternate", guarded<call_alternate>, METH_VARARGS, nullptr},
     {"split", guarded<call_split>, METH_VARARGS, nullptr},
+    {"split_streamed", guarded<call_split_streamed>, METH_VARARGS, nullptr},
     {"certify", guarded<call_certify>, METH_VARARGS, nullptr},
     {},
 };

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 
 #if defined(__x86_64__) || defined(_M_X64)
@@ -155,6 +156,16 @@ template <class T> TFD_INLINE double total(Vec<T> a) {
     for (int half = Vec<T>::width / 2; half; half /= 2)
         for (int i = 0; i < half; ++i) lanes[i] += lanes[i + half];
     return lanes[0];
+}
+
+// Start to load an element, which need not exist, into the second-level cache.
+template <class T> TFD_INLINE void prefetch(const T* array, Index offset) {
+    [[maybe_unused]] const auto address = std::uintptr_t(array) + offset * sizeof(T);
+#ifdef __GNUC__
+    __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+#elif defined(TFD_X86)
+    _mm_prefetch(reinterpret_cast<const char*>(address), _MM_HINT_T1);
+#endif
 }
 
 // A sum in two alternating chains, so that an addition need not wait for the one before.

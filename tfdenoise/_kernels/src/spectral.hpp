@@ -1,11 +1,8 @@
 // β += (I + ρDᵀD)⁻¹ r, by a DCT along each axis.
-//
-// An axis may be transformed at a length beyond its size. Its samples are then mirrored into the
-// margin; problem/systems/padding.py says why that is sound.
 #pragma once
 
 #include "bands.hpp"
-#include "dct.hpp"
+#include "lines.hpp"
 
 namespace tfd {
 
@@ -33,46 +30,7 @@ template <class T> class SpectralSolve {
         });
     }
 
-    void transform(int axis, Pair<T>* buffer) const {
-        const Index n = grid.size[axis], *slot = dct[axis]->slot.data();
-        for (Index j = n; j < length[axis]; ++j)
-            buffer[slot[j]] = buffer[slot[j - 1 - 2 * (j % n)]];
-        dct[axis]->forward(buffer);
-    }
-
-    // Transpose `count` values of each line into the buffer, at `slot`s or else in order.
-    TFD_FLATTEN static void gather(T* const* lines, Index count, const Index* slot,
-                                   Pair<T>* buffer) {
-        for (int half = 0; half < 2; ++half)
-            each<T>(count, [=](auto at) {
-                Vec<T> block[width];
-                for (int k = 0; k < width; ++k) block[k] = at(lines[half * width + k]);
-                transpose(block);
-                for (int k = 0; k < at.count; ++k) {
-                    Pair<T>& pair = buffer[slot ? slot[at.offset + k] : at.offset + k];
-                    (half ? pair.im : pair.re) = block[k];
-                }
-            });
-    }
-
-    // The reverse, for the first `used` lines, which are overwritten or added to.
-    template <bool Add>
-    TFD_FLATTEN static void scatter(const Pair<T>* buffer, Index count, const Index* slot,
-                                    T* const* lines, int used) {
-        for (int half = 0; half < 2; ++half)
-            each<T>(count, [=](auto at) {
-                Vec<T> block[width];
-                for (int k = 0; k < width; ++k) {
-                    const Index j = at.offset + (k < at.count ? k : 0);
-                    const Pair<T>& pair = buffer[slot ? slot[j] : j];
-                    block[k] = half ? pair.im : pair.re;
-                }
-                transpose(block);
-                for (int k = 0; k < width; ++k)
-                    if (T* line = lines[half * width + k]; half * width + k < used)
-                        at.put(line, Add ? at(line) + block[k] : block[k]);
-            });
-    }
+    void transform(int axis, Pair<T>* buffer) const { dct[axis]->forward(buffer, grid.size[axis]); }
 
     // Along the last axis: forward in place, or, given β, back and added to it.
     void along_lines(T* beta) const {
@@ -87,13 +45,13 @@ template <class T> class SpectralSolve {
                 results[k] = beta ? beta + line * n : nullptr;
             }
             if (beta) {
-                gather(lines, length[2], nullptr, buffer);
+                gather(lines, length[2], in_order, buffer);
                 dct[2]->inverse(buffer);
-                scatter<true>(buffer, n, dct[2]->slot.data(), results, used);
+                scatter<true>(buffer, n, dct[2]->slots(), results, used);
             } else {
-                gather(lines, n, dct[2]->slot.data(), buffer);
+                gather(lines, n, dct[2]->slots(), buffer);
                 transform(2, buffer);
-                scatter<false>(buffer, length[2], nullptr, lines, used);
+                scatter<false>(buffer, length[2], in_order, lines, used);
             }
         });
     }
@@ -104,7 +62,8 @@ template <class T> class SpectralSolve {
     void across_lines(int axis, bool from_samples, bool to_samples, Process process) const {
         const Index columns = axis ? length[2] : length[1] * length[2];
         const Index chunks = (columns + strips * lanes - 1) / (strips * lanes);
-        const Index n = length[axis], pitch = n + 1, *slot = dct[axis]->slot.data();
+        const Index n = length[axis], pitch = n + 1;
+        const auto slot = dct[axis]->slots();
         in_parallel(
             chunks * (axis ? grid.size[0] : 1), strips * pitch, [&](Index item, Pair<T>* buffer) {
                 const Index first = item % chunks * strips * lanes;
@@ -113,7 +72,7 @@ template <class T> class SpectralSolve {
                 T* const corner = work + item / chunks * n * columns + first;
                 const auto for_vectors = [=](bool samples, auto action) {
                     for (Index j = 0, rows = samples ? grid.size[axis] : n; j < rows; ++j) {
-                        Pair<T>* const pairs = buffer + (samples ? slot[j] : j);
+                        Pair<T>* const pairs = buffer + (samples ? slot(j) : j);
                         T* const row = corner + j * columns;
                         if (count == strips * lanes)
                             for (int s = 0; s < strips; ++s) {

@@ -101,12 +101,19 @@ Source<T> laplacian(const Grid& grid, int branch, const Source<T>& source, int d
             const auto at_end = [=](Index x, Index inner) {
                 out[x] = w0 * ((mid[x] - up[x]) + (mid[x] - down[x])) + w2 * (mid[x] - mid[inner]);
             };
+            const auto within = [=](Index from, Index to) {
+                each<T>(to - from, [=, up = up + from, mid = mid + from, down = down + from,
+                                    out = out + from](auto at) {
+                    const auto centre = at(mid);
+                    at.put(out, w0 * ((centre - at(up)) + (centre - at(down))) +
+                                    w2 * ((centre - at(mid - 1)) + (centre - at(mid + 1))));
+                });
+            };
+            // From `even` on, vectors do not straddle cache lines.
+            const Index even = std::min<Index>(Vec<T>::width, n - 1);
             at_end(0, n > 1);
-            each<T>(n - 2, [=](auto at) {
-                const auto centre = at(mid + 1);
-                at.put(out + 1, w0 * ((centre - at(up + 1)) + (centre - at(down + 1))) +
-                                    w2 * ((centre - at(mid)) + (centre - at(mid + 2))));
-            });
+            within(1, std::min(even + 1, n - 1));
+            within(even, n - 1);
             at_end(n - 1, n - 1 - (n > 1));
             if (w1 == 0) continue;
             const T *left = line ? mid - n : mid, *right = line + 1 < lines ? mid + n : mid;

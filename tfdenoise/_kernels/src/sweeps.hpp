@@ -44,8 +44,11 @@ std::array<double, 4> ascend(const Grid& grid, const Penalty& penalty, int threa
                 with_balls<T>(grid, penalty, i, [&](const auto balls) {
                     constexpr int N = decltype(balls)::rows;
                     const auto move = [balls, change, u = dual.template parts<N>(i),
-                                       pitch = grid.pitch(), t = Vec<T>(step)](
+                                       pitch = grid.pitch(), t = Vec<T>(step), slab = grid.slab(),
+                                       later = beta(i), reach = grid.reach()](
                                           auto at, const auto& slope, auto& length, auto& rise) {
+                        for (int k = 0; k < N; ++k) prefetch(u[k], slab + at.offset);
+                        prefetch(later, (reach + 1) * slab + at.offset);
                         std::array<Vec<T>, N> old, moved;
                         for (int k = 0; k < N; ++k)
                             old[k] = at(u[k]), moved[k] = old[k] + t * slope[k];
@@ -85,54 +88,81 @@ struct Data {
     const float* floats;
     const double* doubles;
 
+    TFD_INLINE void prefetch(Index offset) const {
+        floats ? tfd::prefetch(floats, offset) : tfd::prefetch(doubles, offset);
+    }
     template <class Body> void visit(Index offset, Body body) const {
         floats ? body(floats + offset) : body(doubles + offset);
     }
 };
 
-// The first half of Problem.split: advance `state`, and write the residual of β's linear system to
-// `residual`, whose slabs are `padded[1]` × `padded[2]`.
-template <class T>
-void split(const Grid& grid, const Penalty& penalty, int threads, Data y, const T* beta,
-           T* state_array, T* residual, std::array<Index, 3> padded, T rho, T keep, T push) {
-    const Bands bands(grid, threads);
-    const auto states = views(grid, bands, state_array, grid.directions(), grid.reach());
+// The sizes of one ADMM iteration; see Problem.split.
+template <class T> struct Splitting {
+    T rho, keep, push;
+};
 
-    parallel_for(bands.count, [&](int band) {
-        const FlushSubnormals flush;
-        const Forward<T> differences(grid, slabs_of(grid, beta));
+// The first half of Problem.split, on the slabs that are asked for, which must follow each other.
+template <class T> class Residual {
+    const Grid& grid;
+    const Data y;
+    const Source<T> beta;
+    const Forward<T> differences;
+    Source<T> pulls;
 
-        const Source<T> pulls = adjoint<T>(grid, 1, [&](Index i, T* pull) {
+  public:
+    Residual(const Grid& grid, const Penalty& penalty, Data y, const Source<T>& beta,
+             const BandView<T>& state, Splitting<T> sizes)
+        : grid(grid), y(y), beta(beta), differences(grid, beta) {
+        pulls = adjoint<T>(grid, 1, [this, &grid, &penalty, &state, sizes](Index i, T* pull) {
             with_balls<T>(grid, penalty, i, [&](const auto balls) {
                 constexpr int N = decltype(balls)::rows;
-                const auto advance = [balls, pull, rho, keep, push, pitch = grid.pitch(),
-                                      v = states[band].template parts<N>(i)](auto at, const auto& d,
-                                                                             auto&, auto&) {
+                const auto advance = [balls, pull, sizes, pitch = grid.pitch(), slab = grid.slab(),
+                                      i, data = this->y, later = this->beta(i),
+                                      reach = grid.reach(), v = state.template parts<N>(i)](
+                                         auto at, const auto& d, auto&, auto&) {
+                    // This loop has the most arithmetic, so it fetches for the others.
+                    for (int k = 0; k < N; ++k) prefetch(v[k], slab + at.offset);
+                    prefetch(later, (reach + 1) * slab + at.offset);
+                    data.prefetch(i * slab + at.offset);
                     std::array<Vec<T>, N> now;
                     for (int k = 0; k < N; ++k) now[k] = at(v[k]);
                     auto u = balls.project(at, now);
                     for (int k = 0; k < N; ++k)
-                        now[k] = u[k] + keep * (now[k] - u[k]) + push * d[k];
+                        now[k] = u[k] + sizes.keep * (now[k] - u[k]) + sizes.push * d[k];
                     u = balls.project(at, now);
                     for (int k = 0; k < N; ++k) {
                         at.put(v[k], now[k]);
-                        at.put(pull + k * pitch, u[k] + (rho * d[k] - (now[k] - u[k])));
+                        at.put(pull + k * pitch, u[k] + (sizes.rho * d[k] - (now[k] - u[k])));
                     }
                 };
                 differences.template visit<N>(i, advance);
             });
         });
+    }
+    Residual(const Residual&) = delete;
 
+    // Advance the state, and write the residual of β's linear system, its lines `pitch` apart.
+    void write(Index i, T* out, Index pitch) const {
         const Index n = grid.size[2];
+        const T *pull = pulls(i), *now = beta(i);
+        for (Index start = 0; start < grid.slab(); start += n, out += pitch, pull += n, now += n)
+            y.visit(i * grid.slab() + start, [=](const auto* data) {
+                each<T>(n, [=](auto at) { at.put(out, at(data) - at(now) - at(pull)); });
+            });
+    }
+};
+
+// The whole residual, in slabs of `padded[1]` × `padded[2]`.
+template <class T>
+void write_residual(const Grid& grid, const Penalty& penalty, int threads, Data y, const T* beta,
+                    T* state, Splitting<T> sizes, T* out, std::array<Index, 3> padded) {
+    const Bands bands(grid, threads);
+    const auto states = views(grid, bands, state, grid.directions(), grid.reach());
+    parallel_for(bands.count, [&](int band) {
+        const FlushSubnormals flush;
+        const Residual<T> residual(grid, penalty, y, slabs_of(grid, beta), states[band], sizes);
         for (Index i = bands.begin(band); i < bands.end(band); ++i)
-            for (Index line = 0; line < grid.size[1]; ++line) {
-                const Index offset = i * grid.slab() + line * n;
-                const T *now = beta + offset, *pull = pulls(i) + line * n;
-                T* out = residual + (i * padded[1] + line) * padded[2];
-                y.visit(offset, [=](const auto* data) {
-                    each<T>(n, [=](auto at) { at.put(out, at(data) - at(now) - at(pull)); });
-                });
-            }
+            residual.write(i, out + i * padded[1] * padded[2], padded[2]);
     });
 }
 
@@ -160,8 +190,13 @@ inline std::array<double, 3> certify(const Grid& grid, const Penalty& penalty, i
                 widen_slab(dual, k * grid.pixels() + i * size, rows + k * grid.pitch());
             with_balls<double>(grid, penalty, i, [&](const auto balls) {
                 constexpr int N = decltype(balls)::rows;
-                const auto weigh = [balls, rows, pitch = grid.pitch()](auto at, const auto& d,
-                                                                       auto& value, auto& slack) {
+                const auto weigh = [balls, rows, pitch = grid.pitch(), y, beta, dual,
+                                    here = i * size, size, pixels = grid.pixels(),
+                                    reach = grid.reach()](auto at, const auto& d, auto& value,
+                                                          auto& slack) {
+                    for (int k = 0; k < N; ++k) dual.prefetch(k * pixels + here + size + at.offset);
+                    beta.prefetch(here + (reach + 1) * size + at.offset);
+                    y.prefetch(here + at.offset);
                     std::array<V, N> u;
                     for (int k = 0; k < N; ++k) u[k] = at(rows + k * pitch);
                     u = balls.project(at, u);

@@ -15,35 +15,61 @@ constexpr Index wavefront_bytes = 768 * 1024;
 // Each step makes a band recompute one more slab of its neighbours.
 constexpr Index longest_wavefront = 16;
 
-// β += pull·(y − Dᵀu − β) on one slab, and `ahead` = β + lead·(its change). `above` is the first
-// direction of u on the slab before, or null at the border.
-template <int N, class T>
-TFD_FLATTEN void descend(const Grid& grid, const T* y, T* beta, std::array<T*, N> u, const T* above,
-                         const T* zeros, T* ahead, T pull, T lead) {
-    const Index n = grid.size[2];
-    for (Index start = 0; start < grid.slab(); start += n) {
-        std::array<const T*, N> own, previous;
-        std::array<T, N> scale;
-        for (int k = 0; k < N; ++k) own[k] = u[k] + start, scale[k] = T(grid.scale[grid.axis(k)]);
-        previous[0] = above ? above + start : zeros;
-        previous[1] = start ? own[1] - n : zeros;
-        previous[N - 1] = own[N - 1] - 1;
-        T *const now = beta + start, *const out = ahead + start;
-        const T* const data = y + start;
+// What one step touches at a slab: y, β and u there, and u and the extrapolated β on the slab
+// before.
+template <int N, class T> struct Front {
+    const T* y;
+    T* beta;
+    std::array<T*, N> dual, dual_before;
+    T* ahead;
+};
 
-        // What precedes a line is not its own, so its first pixel is done again without it.
-        T first = data[0] - now[0];
-        for (int k = 0; k < N; ++k)
-            first += scale[k] * (own[k][0] - (k < N - 1 ? previous[k][0] : 0));
-        const T moved = now[0] + pull * first;
-        each<T>(n, [=](auto at) {
-            const Vec<T> old = at(now);
-            Vec<T> change = at(data) - old;
-            for (int k = 0; k < N; ++k) change += scale[k] * (at(own[k]) - at(previous[k]));
-            at.put(now, old + pull * change);
-            at.put(out, old + pull * (1 + lead) * change);
-        });
-        now[0] = moved, out[0] = moved + lead * pull * first;
+// β += pull·(y − Dᵀu − β) on a slab, and `ahead` = β + lead·(its change). That completes D·ahead
+// on the slab before, where u ascends along it by `steps`, which include each direction's scale.
+template <int N, class T, class Balls>
+TFD_INLINE void step_slab(const Grid& grid, const Balls balls, const Front<N, T> on, const T* zeros,
+                          Vec<T> pull, Vec<T> leap, std::array<T, N> steps) {
+    constexpr int width = Vec<T>::width;
+    const Index n = grid.size[2];
+    std::array<Vec<T>, N> scale, step;
+    for (int k = 0; k < N; ++k) scale[k] = T(grid.scale[grid.axis(k)]), step[k] = steps[k];
+    // A line's first pixel has nothing before it, and its last no difference along it.
+    T lanes[2 * width] = {};
+    std::fill_n(lanes + 1, width, T(1));
+    const Index last = (n - 1) / width * width;
+    const Vec<T> not_first = Vec<T>::load(lanes);
+    const Vec<T> not_last = Vec<T>::load(lanes + 1 + width - (n - 1 - last));
+
+    for (Index start = 0; start < grid.slab(); start += n) {
+        const T* const beside = start ? on.dual[1] - n : zeros;
+        const T* const beyond = on.ahead + (start + n < grid.slab() ? n : 0);
+        const auto advance = [&](auto at, auto from_left, auto to_right) {
+            std::array<Vec<T>, N> u;
+            for (int k = 0; k < N; ++k) u[k] = at(on.dual_before[k]);
+            const Vec<T> old = at(on.beta), behind = at(on.ahead);
+            Vec<T> change = at(on.y) - old;
+            change += scale[0] * (at(on.dual[0]) - u[0]);
+            if constexpr (N == 3) change += scale[1] * (at(on.dual[1]) - at(beside));
+            change += scale[N - 1] * (at(on.dual[N - 1]) - from_left(at(on.dual[N - 1] - 1)));
+            const Vec<T> ahead = old + leap * change;
+
+            u[0] += step[0] * (ahead - behind);
+            if constexpr (N == 3) u[1] += step[1] * (at(beyond) - behind);
+            u[N - 1] += step[N - 1] * to_right(at(on.ahead + 1) - behind);
+            u = balls.project(at, u);
+            at.put(on.beta, old + pull * change);
+            at.put(on.ahead, ahead);
+            for (int k = 0; k < N; ++k) at.put(on.dual_before[k], u[k]);
+        };
+        const auto all = [](Vec<T> v) { return v; };
+        const auto masked = [](Vec<T> mask) { return [mask](Vec<T> v) { return mask * v; }; };
+        if (last) advance(At<T, true>{start}, masked(not_first), all);
+        for (Index x = width; x < last; x += width) advance(At<T, true>{start + x}, all, all);
+        if (last && last + width == n)
+            advance(At<T, true>{start + last}, all, masked(not_last));
+        else
+            advance(At<T, false>{start + last, int(n - last)}, masked(last ? T(1) : not_first),
+                    masked(not_last));
     }
 }
 
@@ -60,45 +86,39 @@ void wavefront(const Grid& grid, const Penalty& penalty, int threads, const T* y
         // The slabs beyond the band go wrong from the outside in, by one for each step.
         const Index low = std::max(bands.begin(band) - depth, Index(0));
         const Index high = std::min(bands.end(band) + depth, grid.size[0]);
-        const std::vector<T> zeros(grid.size[2]);
-        const Scratch<T> rings(2 * depth * grid.pitch());
-        const auto ahead = [&](Index step, Index i) {
-            return rings.data() + (2 * step + (std::min(i, high - 1) & 1)) * grid.pitch();
-        };
-        std::vector<Forward<T>> gradients;
-        for (Index step = 0; step < depth; ++step)
-            gradients.emplace_back(grid, [&ahead, step](Index i) { return ahead(step, i); });
+        // Each step's `ahead`, and zeros that stand for the slabs outside. Steps of 0 keep them so.
+        const Scratch<T> slabs((depth + 1) * grid.pitch());
+        std::fill_n(slabs.data(), (depth + 1) * grid.pitch(), T(0));
+        T* const zeros = slabs.data() + depth * grid.pitch();
+        std::array<T*, N> outside;
+        outside.fill(zeros);
 
-        for (Index front = low; front < high + depth; ++front)
-            for (Index step = 0; step < depth; ++step) {
-                const Index i = front - step;
-                const auto [pull, lead, size] = strides[step];
-                if (i >= low && i < high)
-                    descend<N, T>(grid, y + i * grid.slab(), beta(i), dual.template parts<N>(i),
-                                  i > low ? dual(i - 1) : nullptr, zeros.data(), ahead(step, i),
-                                  T(pull), T(lead));
-                if (i <= low || i > high) continue;
-                const Vec<T> t = T(size);
-                with_balls<T>(grid, penalty, i - 1, [&](const auto balls) {
-                    if constexpr (decltype(balls)::rows == N) {
-                        const auto move = [balls, t, u = dual.template parts<N>(i - 1)](
-                                              auto at, const auto& slope, auto&, auto&) {
-                            std::array<Vec<T>, N> moved;
-                            for (int k = 0; k < N; ++k) moved[k] = at(u[k]) + t * slope[k];
-                            moved = balls.project(at, moved);
-                            for (int k = 0; k < N; ++k) at.put(u[k], moved[k]);
-                        };
-                        gradients[step].template visit<N>(i - 1, move);
-                    }
-                });
+        const auto take = [&](Index step, Index i) {
+            const auto [pull, lead, size] = strides[step];
+            Front<N, T> on{zeros, zeros, outside, outside, slabs.data() + step * grid.pitch()};
+            std::array<T, N> steps{};
+            if (i < high)
+                on.y = y + i * grid.slab(), on.beta = beta(i), on.dual = dual.template parts<N>(i);
+            if (i > low) {
+                on.dual_before = dual.template parts<N>(i - 1);
+                for (int k = i == high; k < N; ++k) steps[k] = T(size * grid.scale[grid.axis(k)]);
             }
+            const T pulled = i < high ? T(pull) : T(0);
+            with_balls<T>(grid, penalty, std::max(i - 1, low), [&](const auto balls) {
+                if constexpr (decltype(balls)::rows == N)
+                    step_slab<N, T>(grid, balls, on, zeros, pulled, pulled * T(1 + lead), steps);
+            });
+        };
+        for (Index front = low; front < high + depth; ++front)
+            for (Index step = 0; step < depth; ++step)
+                if (const Index i = front - step; i >= low && i <= high) take(step, i);
     });
 }
 
 template <class T>
 void alternate(const Grid& grid, const Penalty& penalty, int threads, const T* y, T* beta, T* dual,
                const std::vector<Stride>& strides) {
-    const Index slab_bytes = grid.slab() * (grid.directions() + 4) * sizeof(T);
+    const Index slab_bytes = grid.slab() * (grid.directions() + 3) * sizeof(T);
     const Index most = std::clamp<Index>(wavefront_bytes / slab_bytes, 1, longest_wavefront);
     const auto pass = grid.dimensions() == 2 ? wavefront<2, T> : wavefront<3, T>;
     for (Index done = 0, count = strides.size(); done < count; done += most)

@@ -1,9 +1,10 @@
-"""Transform lengths that keep the spectral solve fast at awkward sizes.
+"""Transform lengths and run-ups that keep the spectral solve fast.
 
 The inverse of I + ρDᵀD is a filter whose response decays exponentially. So an axis can be mirrored
 out to a length with small prime factors, and if the margin is a few decay lengths, the solve is
-nearly exact. The small error cannot change the minimiser, because the solve is only ever applied
-to a residual that vanishes there.
+nearly exact. Likewise a recursion down the columns can start from rest a few decay lengths before
+the rows that it solves. The small errors cannot change the minimiser, because the solve is only
+ever applied to a residual that vanishes there.
 """
 
 import cmath
@@ -14,6 +15,8 @@ from tfdenoise.problem.operators.grid import GridOperator
 
 # A margin of this many decay lengths leaves an error of 2%, and iteration counts as they were.
 DECAY_LENGTHS = 4.0
+# With more rows of run-up, a transform down the columns is as fast, and rounds less.
+LONGEST_RUN_UP = 192
 # Per sample, in units of one factor 2: moving the data, and each radix that has its own butterfly.
 FIXED_COST = 6.0
 RADIX_COSTS = {2: 1.0, 3: 2.0, 5: 2.9}
@@ -27,12 +30,25 @@ def transform_shape(operator: GridOperator, rho: float) -> tuple[int, ...]:
     )
 
 
-def _margin(rho: float, scale: float, power: int, size: int) -> int:
-    # The slowest pole of 1 / (1 + ρ·(2·scale·sin(ω/2))^(2·power)).
+def run_up(operator: GridOperator, rho: float) -> int | None:
+    """The rows that a recursion down a picture's columns needs, or None if it would not pay."""
+    # It leaves a seam between blocks of rows, which the system amplifies.
+    lengths = DECAY_LENGTHS + math.log1p(rho * operator.norm_squared) / 2
+    decay = _decay(rho, operator.scales[0], operator.order + 1)
+    if len(operator.shape) > 2 or lengths > decay * min(LONGEST_RUN_UP, operator.shape[0] / 2):
+        return None
+    return max(math.ceil(lengths / decay), operator.order + 1)
+
+
+def _decay(rho: float, scale: float, power: int) -> float:
+    """Per sample, for the slowest pole of 1 / (1 + ρ·(2·scale·sin(ω/2))^(2·power))."""
     root = cmath.rect(rho ** (-0.5 / power) / (2 * scale), math.pi / (2 * power))
-    decay = 2 * cmath.asin(root).imag
+    return 2 * cmath.asin(root).imag
+
+
+def _margin(rho: float, scale: float, power: int, size: int) -> int:
     # No margin beyond size² can pay: the unpadded transform costs less, whatever its factors.
-    return math.ceil(DECAY_LENGTHS / max(decay, DECAY_LENGTHS / size**2))
+    return math.ceil(DECAY_LENGTHS / max(_decay(rho, scale, power), DECAY_LENGTHS / size**2))
 
 
 @lru_cache(maxsize=1024)
