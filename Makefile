@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= peers sparse scaling convergence quality repairs folder cluster inner_loops large
+BENCHMARKS ?= peers sparse scaling convergence quality repairs folder cluster signals inner_loops large
 
 .PHONY: demo test lint bench reproduce pictures clean
 

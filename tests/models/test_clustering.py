@@ -113,6 +113,10 @@ def test_a_path_gives_the_same_centres_in_fewer_iterations():
         ({"neighbours": 0}, "neighbours must be"),
         ({"bandwidth": 0}, "bandwidth must be"),
         ({"lam": -1}, "lam must be"),
+        ({"lam": None}, "either lam or n_clusters"),
+        ({"n_clusters": 1}, "either lam or n_clusters"),
+        ({"lam": None, "n_clusters": 0}, "n_clusters must be"),
+        ({"lam": None, "n_clusters": 3}, "only 2 points"),
     ],
 )
 def test_bad_input(changes, message):
@@ -123,3 +127,36 @@ def test_bad_input(changes, message):
 def test_a_path_refuses_a_negative_lam():
     with pytest.raises(ValueError, match="each of lams"):
         convex_cluster_path([[0], [1]], lams=[1, -1])
+
+
+def test_a_default_path_runs_from_no_fusion_to_the_last():
+    points, truth = blobs(90)
+    path = convex_cluster_path(points)
+    assert all(fit.converged for fit in path) and (np.diff([fit.lam for fit in path]) > 0).all()
+    np.testing.assert_array_equal(path[0].labels, np.arange(90))
+    np.testing.assert_array_equal(path[-1].labels, truth)
+    assert path[-2].labels.max() > 2
+
+
+def test_a_default_path_skips_the_lams_at_which_nothing_fuses():
+    path = convex_cluster_path([[0], [1], [5]], edges=[[0, 1], [1, 2]], weights=[1, 1e-40])
+    assert len(path) < 10 and path[-1].labels.max() == 0
+    assert path[-1].lam == pytest.approx(3e40, rel=0.3)
+
+
+@pytest.mark.parametrize("wanted", [1, 2, 3, 4, 11, 90])
+def test_n_clusters_finds_its_lam(wanted):
+    points, truth = blobs(90)
+    solution = convex_cluster(points, n_clusters=wanted)
+    assert solution.converged and solution.labels.max() + 1 == wanted
+    again = convex_cluster(points, lam=solution.lam, edges=solution.edges, weights=solution.weights)
+    np.testing.assert_array_equal(again.labels, solution.labels)
+    assert len(set(zip(truth, solution.labels, strict=True))) == max(wanted, 3)
+
+
+def test_n_clusters_that_no_lam_gives():
+    square = [[0, 0], [0, 1], [1, 0], [1, 1]]
+    with pytest.warns(UserWarning, match="no lam gives 2 clusters; the nearest number is 1"):
+        assert convex_cluster(square, n_clusters=2).labels.max() == 0
+    with pytest.raises(ValueError, match="leave 3 groups"):
+        convex_cluster(square, n_clusters=2, edges=[[0, 1]])

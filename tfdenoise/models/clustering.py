@@ -24,7 +24,7 @@ from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER, SolveOptions
 
 # The ratios of one λ to the last: on a default path, and in the search for a number of clusters.
-PATH_STEP, SEARCH_STEP = 1.4, 3.0
+PATH_STEP, SEARCH_STEP = 1.25, 3.0
 # Fusions at λs that differ by less than this share are taken to be simultaneous.
 FINEST_STEP = 1e-4
 

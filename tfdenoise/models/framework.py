@@ -181,7 +181,7 @@ def _problem(
 ) -> GeneralProblem:
     check_number("lam", lam, zero=True)
     check_p(p)
-    loss = loss if isinstance(loss, Loss) else weighted_squares(loss)
+    loss = loss if isinstance(loss, Loss) else weighted_squares(finite_array("loss", loss))
     D: Operator
     if hasattr(operator, "matvec"):  # As SciPy tells them, which lets PyLops' operators in too.
         D = MatrixFreeOperator(aslinearoperator(operator))

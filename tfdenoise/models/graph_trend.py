@@ -7,11 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import erfinv
 
 from tfdenoise.models.graph import Graph, read_graph
 from tfdenoise.models.inputs import finite_array, trend_options
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
-from tfdenoise.models.validation import FOLDS, Fold, Trial, choose_lam, least_lam, trial_options
+from tfdenoise.models.validation import (
+    FOLDS,
+    Fold,
+    Trial,
+    choose_lam,
+    noise_variance,
+    trial_options,
+)
 from tfdenoise.problem.operators.linear import balanced
 from tfdenoise.problem.penalties.penalty import Penalty
 from tfdenoise.problem.solution import Array, Solution
@@ -23,6 +31,10 @@ from tfdenoise.solvers.options import DEFAULT_MAX_ITER, SolveOptions
 
 # The λs that are tried differ by this factor to the power k + 2.
 STEP = 1.32
+# A fit is flat when its summed squares about the means are this share of one node's error.
+FLAT = 0.1
+# This share of the edges is taken to cross no jump.
+QUIET = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +82,7 @@ def graph_trend_filter(
     values = finite_array("y", y, ("nodes",))
     model = _Model(values, read_graph(len(values), edges, weights), order)
     if lam is None:
-        lam = choose_lam(model.folds(), least_lam(model.problem), STEP ** (order + 2))
+        lam = choose_lam(model.problem, model.folds(), model.noise_variance(), STEP ** (order + 2))
     outcome = model.solve(values, float(lam), options)
     warn_unless_converged(outcome, options)
     return GraphSolution(**public_fields(outcome, beta=outcome.beta[0]), lam=float(lam))
@@ -97,6 +109,19 @@ class _Model:
         problem = SparseProblem(values[np.newaxis], self.problem.operator, penalty)
         return solve_sparse(problem, self._patience, options, start)
 
+    def noise_variance(self) -> float:
+        """From each node's first and last neighbour, which on a grid lie on opposite sides.
+
+        Elsewhere both may lie across a jump. So the quietest edges bound it, unless they are ties.
+        """
+        neighbours, y = self._graph.adjacency().sorted_indices(), self.problem.y[0]
+        nodes = np.flatnonzero(np.diff(neighbours.indptr))
+        ends = neighbours.indices[[neighbours.indptr[nodes], neighbours.indptr[nodes + 1] - 1]]
+        variance = noise_variance(y, np.ones(len(y)), np.vstack([nodes, ends]))
+        steps = np.abs(np.diff(y[self._graph.edges]))
+        quiet = np.quantile(steps, QUIET) / erfinv(QUIET) / 2 if variance else 0.0
+        return min(variance, float(quiet) ** 2) or variance
+
     def folds(self) -> Iterator[Fold]:
         """A node is hidden behind the mean of those of its neighbours that are not in its fold."""
         y, graph = self.problem.y[0], self._graph
@@ -122,7 +147,8 @@ class _Model:
             outcome = self.solve(values, lam, options, start)
             before = outcome.last, lam
             errors = (outcome.beta[0] - self.problem.y[0]) ** 2
-            flat = np.sqrt(np.mean((outcome.beta[0] - means) ** 2)) <= outcome.error_bound
-            return Trial(errors[hidden], errors[~hidden].mean(), flat)
+            left = ((outcome.beta[0] - means) ** 2).sum()
+            flat = left <= max(FLAT * errors.mean(), len(values) * outcome.error_bound**2)
+            return Trial(errors[hidden], errors[~hidden].mean(), flat or not outcome.converged)
 
         return trial

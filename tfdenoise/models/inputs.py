@@ -1,14 +1,13 @@
 """Checks on the arrays that users pass in. Each returns the array in the form that is solved."""
 
 import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from tfdenoise.problem.checks import check_choice, check_count, check_number
+from tfdenoise.problem.checks import as_float, check_choice, check_count, check_number
 from tfdenoise.problem.operators.linear import Sparse
 from tfdenoise.problem.solution import Array
 from tfdenoise.solvers.options import SOLVERS, SolveOptions
@@ -110,5 +109,5 @@ def trend_options(
 
 def check_p(p: object) -> None:
     """Require a norm for which the paper proves its error bound."""
-    if not (isinstance(p, Real) and (p == 1 or float(p) >= 2)):
+    if not (as_float(p) == 1 or as_float(p) >= 2):
         raise ValueError(f"p must be 1, or from 2 to numpy.inf; got {p!r}")

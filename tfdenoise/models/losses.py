@@ -1,5 +1,6 @@
 """Ready-made losses for `gdga`."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def huber_ridge(
     check_number("delta", delta)
     check_number("ridge", ridge)
     data = finite_array("y", y)
+    if axis is not None and not (isinstance(axis, Integral) and -data.ndim <= axis < data.ndim):
+        raise ValueError(f"axis must be one of the {data.ndim} axes of y; got {axis!r}")
     frames = data[np.newaxis] if axis is None else np.moveaxis(data, axis, 0).copy()
     anchor = _broadcast("centre", centre, frames.shape[1:])
 

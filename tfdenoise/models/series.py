@@ -75,7 +75,7 @@ class Series:
         self.weights = np.bincount(self.places, weights)
         excess = y - y[self.firsts][self.places]
         self.y = y[self.firsts] + np.bincount(self.places, weights * excess) / self.weights
-        self.order = min(order, len(self.x) - 1)
+        self.order = min(int(order), len(self.x) - 1)
         self._scatter = dot(weights, (y - self.y[self.places]) ** 2) / 2
         # D is then of whole numbers, and float64 can hold a β whose Dβ is exact.
         self._even = (self.weights == 1).all() and (not order or (np.diff(self.x) == 1).all())

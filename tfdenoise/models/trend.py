@@ -1,7 +1,6 @@
 """Trend filtering of signals, at one λ or along a path."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,7 +12,15 @@ from tfdenoise.models.observations import Signal, read_signal
 from tfdenoise.models.positions import has_uneven_index, read_positions
 from tfdenoise.models.results import MODEL_TOL, public_fields, warn_unless_converged
 from tfdenoise.models.series import Fit, Series
-from tfdenoise.models.validation import FOLDS, Fold, Trial, choose_lam, least_lam, trial_options
+from tfdenoise.models.validation import (
+    FOLDS,
+    Fold,
+    Trial,
+    choose_lam,
+    least_lam,
+    noise_variance,
+    trial_options,
+)
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.solvers.options import DEFAULT_MAX_ITER
 
@@ -93,8 +100,7 @@ def trend_filter(
     options = trend_options(order, lam, solver, tol, max_iter)
     signal = _read(y, x, weights, order)
     if lam is None:
-        least = least_lam(signal.series.whitened(1.0))
-        lam = choose_lam(_folds(signal), least, STEP ** (order + 1))
+        lam = _chosen_lam(signal)
     solution = _solution(signal, signal.series.solve(float(lam), options))
     warn_unless_converged(solution, options)
     return solution
@@ -146,24 +152,27 @@ def _default_lams(series: Series) -> list[float]:
     return np.geomspace(largest, least, PATH_LENGTH).tolist()
 
 
-def _folds(signal: Signal) -> Iterator[Fold]:
-    """Every fifth observation along x. The ends stay in, as nothing else tells where they lie."""
-    inner = signal.series.places.argsort(kind="stable")[1:-1]
-    for turn in range(min(FOLDS, len(inner))):
-        hidden = np.zeros(len(signal.y), bool)
-        hidden[inner[turn::FOLDS]] = True
-        yield _fold(signal, hidden)
+def _chosen_lam(signal: Signal) -> float:
+    """A fold is every fifth observation along x. The ends stay in, as nothing predicts them."""
+    series = signal.series
+    along = series.places.argsort(kind="stable")
+    inner = along[1:-1]
+    variance = noise_variance(signal.y, signal.weights, np.array([inner, along[:-2], along[2:]]))
+    folds = (_fold(signal, inner[turn::FOLDS]) for turn in range(min(FOLDS, len(inner))))
+    return choose_lam(series.whitened(1.0), folds, variance, STEP ** (series.order + 1))
 
 
-def _fold(signal: Signal, hidden: Array) -> Fold:
+def _fold(signal: Signal, members: Array) -> Fold:
+    hidden = np.isin(np.arange(len(signal.y)), members)
     x, y, weights, order = signal.x[signal.observed], signal.y, signal.weights, signal.series.order
     series = Series(x[~hidden], y[~hidden], weights[~hidden], order)
+    share = float(np.mean(~hidden))  # Of the loss, which λ must stay in balance with.
     options, fit = trial_options(len(y)), None
 
     def trial(lam: float) -> Trial:
         nonlocal fit
-        fit = series.solve(lam, options, fit)
+        fit = series.solve(lam * share, options, fit)
         errors = weights * (fit.curve.at(x) - y) ** 2
-        return Trial(errors[hidden], errors[~hidden].mean(), lam >= series.largest_lam)
+        return Trial(errors[hidden], errors[~hidden].mean(), fit.lam >= series.largest_lam)
 
     return trial

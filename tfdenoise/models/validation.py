@@ -19,6 +19,13 @@ TEMPERATURE = 8.0
 HOPELESS, SURE = 5.0, 3.0
 # At this share of the λ that would flatten a typical row of Dy, most of the noise is still fitted.
 LEAST_SHARE = 0.3
+# A point beside a jump cannot be predicted, and where noise is low such points would decide all. So
+# an error counts up to this many noise variances, and a fit pays for missing its own data by more
+# than the second number. On seeded signals, 20 to 40 did equally well, and a
+# misfit of 1.2 left outliers in.
+LARGEST_ERROR, ALLOWED_MISFIT = 30.0, 1.4
+# The mean of min(|a − b|, |a − c|)² for independent standard normal a, b and c.
+NEARER_SQUARE = 2 - math.sqrt(12) / math.pi
 PROBES = 8
 MOST_STEPS = 200
 
@@ -29,18 +36,35 @@ class Trial(NamedTuple):
     Attributes:
         errors: Its weighted squared error at each point of the fold.
         fitted: The mean of the same over the other points.
-        flat: Whether a larger λ would give the same fit.
+        last: Whether a larger λ would give the same fit, or none that can be trusted.
     """
 
     errors: Array
     fitted: float
-    flat: bool
+    last: bool
+
+    def costs(self, variance: float) -> Array:
+        misfit = max(self.fitted - ALLOWED_MISFIT * variance, 0)
+        return np.minimum(self.errors, LARGEST_ERROR * variance) + misfit
 
 
 Fold = Callable[[float], Trial]
 
 
-def least_lam(problem: SparseProblem) -> float:
+def noise_variance(y: Array, weights: Array, trios: Array) -> float:
+    """At a weight of 1, from how far points are from the nearer of two neighbours.
+
+    A jump then does not count as noise, and a spike does. Slopes make the estimate too high.
+
+    Args:
+        trios: Three rows of indices: points, and a neighbour on either side.
+    """
+    own, others = trios[0], trios[1:]
+    squares = 2 * (y[own] - y[others]) ** 2 / (1 / weights[own] + 1 / weights[others])
+    return float(squares.min(axis=0).mean()) / NEARER_SQUARE if len(own) else 0.0
+
+
+def least_lam(problem: SparseProblem, variance: float = math.inf) -> float:
     """A λ that hardly smooths, or 0 if Dy is 0. The problem's own is taken to be 1."""
     operator = problem.operator
     # The rows' squared lengths, without forming D, which is dense at a graph's hubs.
@@ -49,7 +73,8 @@ def least_lam(problem: SparseProblem) -> float:
     rough = (differences := np.abs(operator.apply(problem.y)[0])) > 0
     if not rough.any():
         return 0.0
-    return LEAST_SHARE * float(np.median(differences[rough] / (lengths * problem.radius)[rough]))
+    noise = np.minimum(differences, np.sqrt(variance * lengths))
+    return LEAST_SHARE * float(np.median(noise[rough] / (lengths * problem.radius)[rough]))
 
 
 def trial_options(points: int) -> SolveOptions:
@@ -57,38 +82,43 @@ def trial_options(points: int) -> SolveOptions:
     return SolveOptions(tol=min(1e-4, 0.1 / points))
 
 
-def choose_lam(folds: Iterable[Fold], least: float, step: float) -> float:
-    """A geometric mean of λ = least·stepⁿ, weighted by how well each predicts the folds.
+def choose_lam(
+    problem: SparseProblem, folds: Iterable[Fold], variance: float, step: float
+) -> float:
+    """A geometric mean of λs in the ratio `step`, weighted by how well each predicts the folds.
 
     The first fold finds the range, and each of the others tries only the λs that are still in the
     race. Every fold is asked for rising λs, so that it can start from its last fit.
     """
-    errors: dict[float, Array] = {}
+    least = least_lam(problem, variance)
+    costs: dict[float, Array] = {}
     for fold in folds if least else ():
-        if errors:
-            errors = {lam: np.append(past, fold(lam).errors) for lam, past in errors.items()}
+        if costs:
+            costs = {lam: np.append(old, fold(lam).costs(variance)) for lam, old in costs.items()}
         else:
-            errors = _climb(fold, least, step)
-        best = min(errors.values(), key=np.sum)
-        errors = {lam: own for lam, own in errors.items() if not _is_beaten(own, best)}
-    if not errors or not best.any():
-        return min(errors, default=least)
-    excess = np.array([own.sum() - best.sum() for own in errors.values()]) / best.mean()
-    return math.exp(np.average(np.log(list(errors)), weights=np.exp(-excess / TEMPERATURE)))
+            costs = _climb(fold, least, step, variance)
+        best = min(costs.values(), key=np.sum)
+        costs = {lam: own for lam, own in costs.items() if not _is_beaten(own, best)}
+    if not costs or not best.any():
+        return min(costs, default=least)
+    excess = np.array([own.sum() - best.sum() for own in costs.values()]) / best.mean()
+    return math.exp(np.average(np.log(list(costs)), weights=np.exp(-excess / TEMPERATURE)))
 
 
-def _climb(fold: Fold, least: float, step: float) -> dict[float, Array]:
+def _climb(fold: Fold, lam: float, step: float, variance: float) -> dict[float, Array]:
     """Stop when a fit misses its own data by more than the best missed the fold's."""
-    errors = {}
-    for lam in (least * step**n for n in range(MOST_STEPS)):
-        errors[lam], fitted, flat = fold(lam)
-        best = min(errors.values(), key=np.sum)
-        if flat or (fitted > best.mean() and _is_beaten(errors[lam], best)):
+    costs = {}
+    for _ in range(MOST_STEPS):
+        trial = fold(lam)
+        costs[lam] = trial.costs(variance)
+        best = min(costs.values(), key=np.sum)
+        if trial.last or (trial.fitted > best.mean() and _is_beaten(costs[lam], best)):
             break
-    return errors
+        lam *= step
+    return costs
 
 
-def _is_beaten(errors: Array, best: Array) -> bool:
-    excess = errors - best
+def _is_beaten(costs: Array, best: Array) -> bool:
+    excess = costs - best
     noise = math.sqrt(dot(excess, excess))
     return excess.sum() > max(HOPELESS * TEMPERATURE * best.mean(), SURE * noise)

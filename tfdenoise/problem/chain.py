@@ -7,7 +7,6 @@ s₀ = β, s₁, …, s_k of the divided differences. They are tied by links, wh
     diff(s_j) − spans_j · s_{j+1} = 0   for j < k,   and   Dβ = diff(s_k).
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -164,7 +163,7 @@ class ChainProblem:
             # A divided difference at points far apart is a mean of the level's own.
             spread = np.linspace(0, len(self.y) - 1, j + 1).round().astype(int)
             apart = np.abs(np.subtract.outer(chain.x[spread], chain.x[spread])) + np.eye(j + 1)
-            least = math.factorial(j) * (bounds[0][spread] / apart.prod(axis=1)).sum()
+            least = dot(bounds[0][spread], (np.arange(j + 1).clip(1) / apart).prod(axis=1))
             bounds[j] = np.minimum(bounds[j], min(least, bounds[j].min()) + variation)
             variation = dot(chain.spans[j - 1], bounds[j])
         return np.concatenate(bounds)

@@ -44,7 +44,10 @@ class GeneralProblem:
 
     def value(self, beta: Array) -> float:
         assert self.loss.value
-        value = float(self.loss.value(beta.copy()))
+        answer = np.asarray(self.loss.value(beta.copy()), float)
+        if answer.size != 1:
+            raise ValueError(f"the loss's value must be one number; got the shape {answer.shape}")
+        value = answer.item()
         if not math.isfinite(value):
             raise ValueError(f"the loss's value is {value}")
         return value

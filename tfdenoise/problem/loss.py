@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from tfdenoise.problem.checks import check_count, check_number
 from tfdenoise.problem.solution import Array
 
+FUNCTIONS = ("value", "gradient", "conjugate_gradient", "term_gradient", "sample_gradient")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Loss:
@@ -50,6 +52,9 @@ class Loss:
                 check_number(name, constant)
                 if constant < self.convexity:
                     raise ValueError(f"{name} cannot be less than convexity; got {constant!r}")
+        for name in FUNCTIONS:
+            if not ((function := getattr(self, name)) is None or callable(function)):
+                raise ValueError(f"{name} must be a function; got {function!r}")
         if not (self.certifiable or self.sample_gradient):
             raise ValueError(
                 "a Loss needs value with gradient or term_gradient, or else sample_gradient"

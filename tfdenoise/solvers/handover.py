@@ -60,7 +60,7 @@ def handover(
 ) -> Iterator[Iterate]:
     """GDGA, then ADMM with an adaptive ρ on several channels, or else the interior-point method."""
     if start.solver not in ("admm", "interior"):
-        steps = None if patience == math.inf else int(min(patience, options.max_iter / 2))
+        steps = None if patience == math.inf else int(min(patience, options.max_iter // 2))
         yield from islice(simplified_gdga(problem, options, start), steps)
     if not isinstance(problem.operator, FactorisedOperator):
         yield from interior(problem, start)
