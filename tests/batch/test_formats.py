@@ -146,6 +146,15 @@ def test_other_depths_stand_for_the_same_values(depth):
     assert fits.getval("out.fits", "BITPIX") == {"8": 8, "16": 16, "float": -32}[depth]
 
 
+def test_another_depth_does_not_make_0_missing_in_zarr_2():
+    attributes = {"_ARRAY_DIMENSIONS": ["y", "x"]}
+    zarr.create_array(
+        "in.zarr", data=scene(8, 9), zarr_format=2, fill_value=None, attributes=attributes
+    )
+    invoke("in.zarr", "out.zarr", *LAM, "--depth", "16")
+    assert zarr.open("out.zarr").metadata.fill_value is None
+
+
 def test_floats_have_their_scaling_applied_where_it_has_no_place():
     data = scene(8, 9, dtype="u2", top=4095)
     put("in.dcm", dicom(data, 12, RescaleSlope="2", RescaleIntercept="-1024"))

@@ -48,6 +48,14 @@ def test_channels_of_colour_pages_stay_channels(axes, through):
     same(nibabel.load(through(source, ".nii")[0]).get_fdata(), side_by_side.swapaxes(0, 1).T)
 
 
+def test_other_axes_become_time_only_with_a_warning(through):
+    source = tiff(scene(2, 5, 6, 7), "RZYX")
+    assert through(source, ".tif")[1] == ""
+    assert "the axis R" in through(source, ".ome.tif")[1]
+    out, warnings = through(tiff(scene(2, 6, 7, 1), "CYXS"), ".ome.tif")
+    assert warnings == "" and 'SizeC="2"' in tifffile.tiffcomment(out)
+
+
 @pytest.mark.parametrize(
     ("names", "stack"),
     [

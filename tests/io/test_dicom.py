@@ -72,6 +72,13 @@ def test_colour_comes_back_as_rgb(through):
         assert new.PhotometricInterpretation == "RGB"
 
 
+def test_an_inverted_image_keeps_its_numbers_or_its_look(through):
+    source = dicom(data := scene(8, 9), PhotometricInterpretation="MONOCHROME1")
+    assert pydicom.dcmread(through(source, ".dcm")[0]).PhotometricInterpretation == "MONOCHROME1"
+    same(np.load(through(source, ".npy")[0]), data)
+    same(imagecodecs.imread(through(source, ".png")[0]), 255 - data)
+
+
 def test_a_palette_is_expanded(through):
     tables = scene(3, 256, dtype="u2")
     elements = {"PhotometricInterpretation": "PALETTE COLOR"}

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import OpenEXR
 import pytest
-from specimens import exr, pillow, scene
+from specimens import exr, pillow, saved, scene
 
 from tfdenoise.io.errors import FileError
 
@@ -54,6 +54,11 @@ def test_alpha_is_multiplied_in_and_divided_out(through):
     expected = rgba[..., 0] / 255 * rgba[..., 3] / 255
     np.testing.assert_allclose(parts(out)[0].channels["R"].pixels, expected, rtol=1e-6)
     np.testing.assert_allclose(np.load(through(out.read_bytes(), ".npy")[0]), rgba / 255, rtol=1e-6)
+
+
+def test_a_bare_array_keeps_all_its_channels(through):
+    out, _ = through(saved(lambda file: np.save(file, scene(5, 6, 4, dtype="f4"))), ".exr")
+    assert sorted(parts(out)[0].channels) == ["A", "B", "G", "R"]
 
 
 def test_other_formats_name_the_channels_that_they_lose(through):

@@ -72,7 +72,8 @@ def denoise_file(
     """Do what `tfdenoise SOURCE OUTPUT` does: keep the metadata, and write the log beside it.
 
     The named arguments are the command's options for files. `options` are those of `denoise`,
-    without `axes`, since the file names its own, and with `volume=True` for a stack in 3-D.
+    without `axes`, since the file names its own, and with `volume`: True for a stack in 3-D,
+    or False for a NIfTI or MRC volume slice by slice.
 
     Raises:
         ValueError: If an option is not valid, or if the output would replace the source.

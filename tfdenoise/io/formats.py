@@ -4,6 +4,7 @@ import io
 import os
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -77,12 +78,11 @@ class Format:
     @property
     def lacking(self) -> str | None:
         """What to install, if its library is not there."""
-        try:
-            if not self.extra or find_spec(self.extra.module):
+        if not self.extra:
+            return None
+        with suppress(ImportError):
+            if find_spec(self.extra.module):
                 return None
-        except ImportError:
-            pass
-        assert self.extra
         name, package = self.extra.name, self.extra.package
         return f"{self.title} needs {package}, from the {name} extra: pip install {package}"
 

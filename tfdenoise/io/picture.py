@@ -123,6 +123,9 @@ class Series:
     def frames(self) -> Array:
         """`samples` in memory, with the axes (frames, rows, columns, channels)."""
         samples = loaded(self.samples)
+        if samples.dtype.kind == "i":  # A result may overshoot the bits that are in use.
+            half = 1 << self.bits - 1
+            samples = samples.clip(-half, half - 1)
         return np.ascontiguousarray(samples.reshape(-1, *samples.shape[2:]))
 
     def with_stack(self, **changes: Any) -> "Series":

@@ -248,6 +248,7 @@ def _at_depth(array: Any, series: Series) -> Any:
     settings = {"chunks": array.chunks, "shards": array.shards, "compressors": array.compressors}
     if old.zarr_format == 2:
         settings["chunk_key_encoding"] = {"name": "v2", "separator": old.dimension_separator}
+        settings["fill_value"] = nodata  # The default, 0, would be missing to xarray.
     else:
         settings |= {key: getattr(old, key) for key in ("chunk_key_encoding", "dimension_names")}
     if nodata is not None:

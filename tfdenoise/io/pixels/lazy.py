@@ -60,6 +60,10 @@ def loaded(pixels: Pixels) -> Array:
     return array
 
 
+def blocks_of(pixels: Pixels) -> Iterator[Array]:
+    return (pixels[region] for region in blocks(pixels.shape))
+
+
 def blocks(shape: tuple[int, ...], unit: tuple[int, ...] | None = None) -> Iterator[Box]:
     """Regions of bounded size, made of whole units (tiles or chunks), that keep their C order."""
     unit = unit or (1,) * len(shape)

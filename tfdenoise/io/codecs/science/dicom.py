@@ -51,7 +51,10 @@ def read(source: Source) -> list[Series]:
         implicit = dataset.original_encoding[0]
         syntax = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
         dataset.file_meta.TransferSyntaxUID = syntax
-    elif dataset.file_meta.TransferSyntaxUID != uid.ImplicitVRLittleEndian and dataset.get_item("Rows").VR is None:
+    elif (
+        dataset.file_meta.TransferSyntaxUID != uid.ImplicitVRLittleEndian
+        and dataset.get_item("Rows").VR is None
+    ):
         list(dataset.iterall())  # It lacks the types that its syntax promises. This looks them up.
     interpretation = dataset.PhotometricInterpretation
     source.admit(*dicom_frames.shape_of(dataset), 3 if interpretation == "PALETTE COLOR" else 1)
@@ -116,30 +119,24 @@ def _holders(dataset: Any, group: str) -> Iterator[Any]:
             yield from item.get(group) or ()
 
 
-def _scalings(dataset: Any) -> list[Any]:
+def _scalings(dataset: Any) -> set[tuple[float, float]]:
     holders = _holders(dataset, "PixelValueTransformationSequence")
-    return [holder for holder in holders if holder.get("RescaleSlope")]
-
-
-def _scaling(dataset: Any) -> tuple[float, float]:
-    pairs = (
-        (float(h.RescaleSlope), float(h.get("RescaleIntercept") or 0)) for h in _scalings(dataset)
-    )
-    return next(pairs, (1, 0))
+    scaled = (holder for holder in holders if holder.get("RescaleSlope"))
+    return {(float(h.RescaleSlope), float(h.get("RescaleIntercept") or 0)) for h in scaled}
 
 
 def _metadata(dataset: Any) -> Metadata:
     dropped = ["digital signatures"] * any(name in dataset for name in SIGNATURES)
     if (dataset.preamble or b"").startswith((b"II", b"MM")):
         dropped.append("the TIFF header in DICOM's preamble")
-    scaling = _scaling(dataset)
+    scaling, *others = _scalings(dataset) or [(1, 0)]
     syntax = dataset.file_meta.TransferSyntaxUID
     return Metadata(
         icc=dataset.get("ICCProfile"),
-        scaling=None if scaling == (1, 0) else scaling,
+        scaling=None if others or scaling == (1, 0) else scaling,
         lossless=syntax not in dicom_frames.LOSSY,
         native=dataset,
-        native_contents=("DICOM elements",),
+        native_contents=("DICOM elements", *["each frame's scaling"] * bool(others)),
         dropped=tuple(dropped),
     )
 
@@ -180,8 +177,6 @@ def _voxels(dataset: Any) -> Sizes:
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
     (only,) = series
     frames, native = only.frames(), only.metadata.native
-    if frames.dtype.kind == "i":  # A result may overshoot the bits that are stored.
-        frames = frames.clip(-(1 << only.bits - 1), (1 << only.bits - 1) - 1)
     digest = hashlib.sha256(frames.data).hexdigest()
     dataset = _capture(only, frames, digest) if native is None else copy.deepcopy(native)
     _describe_values(dataset, only, frames)

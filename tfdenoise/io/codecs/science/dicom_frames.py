@@ -17,14 +17,8 @@ from tfdenoise.problem.solution import Array
 
 ELEMENTS = {"f4": "FloatPixelData", "f8": "DoubleFloatPixelData"}
 PIXEL_DATA = ("PixelData", *ELEMENTS.values())
-JPEG_2000 = (*uid.JPEG2000TransferSyntaxes,)
-LOSSY = (
-    uid.JPEGBaseline8Bit,
-    uid.JPEGExtended12Bit,
-    uid.JPEGLSNearLossless,
-    uid.JPEG2000,
-    uid.HTJ2K,
-)
+ALWAYS_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
+LOSSY = (*ALWAYS_LOSSY, uid.JPEGLSNearLossless, uid.JPEG2000, uid.HTJ2K)
 # An output keeps these. Any other becomes the plain one that every reader knows.
 KEPT = (
     *(uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian),
@@ -71,7 +65,7 @@ def _decode_frame(dataset: Any, data: bytes, shape: tuple[int, ...]) -> Array:
             raise FileError("damaged DICOM data: a frame is not of the size that the file states")
 
     syntax = dataset.file_meta.TransferSyntaxUID
-    if syntax in JPEG_2000:
+    if syntax in uid.JPEG2000TransferSyntaxes:
         admit(*jp2.Codestream.of(data[data.index(jp2.START + b"\xff\x51") :]).shape)
         return imagecodecs.jpeg2k_decode(data, planar=False)
     if syntax in uid.JPEGLSTransferSyntaxes:
@@ -92,6 +86,8 @@ def encode(dataset: Any, frames: Array, bits: int) -> None:
     syntax = old if old in KEPT else uid.ExplicitVRLittleEndian
     if syntax.is_encapsulated and frames.itemsize > 2:
         syntax = uid.ExplicitVRLittleEndian
+    if old in ALWAYS_LOSSY:  # The new syntax no longer shows it.
+        dataset.LossyImageCompression = "01"
     for name in (*PIXEL_DATA, "ExtendedOffsetTable", "ExtendedOffsetTableLengths"):
         dataset.pop(name, None)
     dataset.pop("EncapsulatedPixelDataValueTotalLength", None)

@@ -14,7 +14,7 @@ from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.metadata.voxels import stated_voxels, with_voxels
 from tfdenoise.io.picture import Colour, Metadata, Series, make_series
 from tfdenoise.io.pixels.layout import Layout
-from tfdenoise.io.pixels.lazy import blocks
+from tfdenoise.io.pixels.lazy import blocks_of
 from tfdenoise.io.pixels.raw import read_raw, write_raw
 
 MODES, VERSION = (0, 1, 2, 6, 12), 20141
@@ -68,7 +68,8 @@ def _header(data: bytes) -> Any:
         raise cut_short()
     orders = (HEADER_DTYPE.newbyteorder("<"), HEADER_DTYPE.newbyteorder(">"))
     headers = (
-        np.frombuffer(bytearray(data), (np.record, order)).reshape(()).view(np.recarray) for order in orders
+        np.frombuffer(bytearray(data), (np.record, order)).reshape(()).view(np.recarray)
+        for order in orders
     )
     return min(
         headers, key=lambda h: sum(int(h[name]) % 2**32 for name in ("mode", "nx", "ny", "nz"))
@@ -77,7 +78,7 @@ def _header(data: bytes) -> Any:
 
 def _imod_words(header: Any) -> Any:
     """A view of the mark and the flags."""
-    return header.reshape(1).view(header.mode.dtype, np.ndarray)[IMOD_AT // 4 :][:2]
+    return np.ndarray(2, header.mode.dtype, header, IMOD_AT)
 
 
 def write(series: Sequence[Series], file: BinaryIO, options: WriteOptions) -> None:
@@ -117,8 +118,7 @@ def _new_header(series: Series) -> Any:
 def _statistics(samples: Pixels) -> tuple[float, float, float, float]:
     """The least and greatest of the finite samples, their mean and their standard deviation."""
     parts = []
-    for region in blocks(samples.shape):
-        block = samples[region]
+    for block in blocks_of(samples):
         if (known := block[np.isfinite(block)].astype(np.float64)).size:
             parts.append((known.size, known.min(), known.max(), known.mean(), known.var()))
     if not parts:

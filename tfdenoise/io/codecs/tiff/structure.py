@@ -196,7 +196,10 @@ def _is_one_page(series: Any) -> bool:
 def _labelled(source: Source, series: Any, free: dict[int, Page]) -> Group | None:
     """The group, unless the pages are not what the description says."""
     key = series.keyframe
-    stored = _stored(Layout(series.axes, tuple(series.shape)).squeezed(), key.shaped)
+    # One sample a pixel is no axis of channels, and must not take that part from C.
+    axes = (pair for pair in zip(series.axes, series.shape, strict=True) if pair != ("S", 1))
+    letters, shape = zip(*axes, strict=True)
+    stored = _stored(Layout("".join(letters), shape).squeezed(), key.shaped)
     if stored is None or key.offset not in free:
         return None
     source.admit(*stored.shape)
