@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -60,3 +62,39 @@ def test_a_container_in_version_1(system):
         }
     )
     assert limits() == (1, 2)
+
+
+def test_the_limit_at_which_a_container_is_throttled_counts(system):
+    system({"own": "0::/", "memory.max": 9 * GIB, "memory.high": 5 * GIB, "memory.current": GIB})
+    assert limits() == (8, 4)
+
+
+def test_version_1_may_be_mounted_under_another_order_of_names(system):
+    system(
+        {
+            "own": "5:cpu,cpuacct:/a\n4:memory,blkio:/a",
+            "cpuacct,cpu/a/cpu.cfs_quota_us": 200_000,
+            "cpuacct,cpu/a/cpu.cfs_period_us": 100_000,
+            "blkio,memory/a/memory.limit_in_bytes": 3 * GIB,
+            "blkio,memory/a/memory.usage_in_bytes": GIB,
+        }
+    )
+    assert limits() == (2, 2)
+
+
+UNDER_ULIMIT = """
+import resource, sys
+import numpy as np
+from tfdenoise import denoise_with_history
+from tfdenoise.imaging.solving import resources
+y = np.random.default_rng(0).integers(0, 256, (3000, 3000), np.uint8)
+limit = 1024 * resources._field(resources.OWN_STATUS, sys.argv[2]) + 150_000_000
+resource.setrlimit(getattr(resource, sys.argv[1]), (limit, limit))
+assert denoise_with_history(y, lam=0.01, threads=1).converged
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these limits")
+@pytest.mark.parametrize("limit", [("RLIMIT_AS", "VmSize:"), ("RLIMIT_DATA", "VmData:")])
+def test_a_picture_that_would_pass_a_ulimit_is_tiled(limit):
+    subprocess.run([sys.executable, "-c", UNDER_ULIMIT, *limit], check=True)

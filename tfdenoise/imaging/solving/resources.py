@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,9 @@ MEMORY_SHARE = 0.6
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 MEMINFO = Path("/proc/meminfo")
+OWN_STATUS = Path("/proc/self/status")
+# The address space that a thread reserves for its stack and its heap, used or not.
+THREAD_SPACE = 72 * 2**20
 
 
 def usable_cores() -> int:
@@ -27,8 +31,8 @@ def usable_cores() -> int:
 
 
 def default_memory() -> int:
-    """A share of the memory that is free, within a container's limit, in bytes."""
-    return int(MEMORY_SHARE * min(_free_memory(), *_container_headroom(), math.inf))
+    """A share of the memory that is free, within the limits of a container and of `ulimit`."""
+    return int(MEMORY_SHARE * min([_free_memory(), *_container_headroom(), *_ulimit_headroom()]))
 
 
 def _free_memory() -> int:
@@ -43,6 +47,7 @@ def _container_headroom() -> Iterator[int]:
     for group in _cgroups("memory"):
         for limit_file, usage_file, cache_field in (
             ("memory.max", "memory.current", "inactive_file"),
+            ("memory.high", "memory.current", "inactive_file"),  # Beyond it a run crawls.
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
         ):
             words = _words(group / limit_file) + _words(group / usage_file)
@@ -53,13 +58,33 @@ def _container_headroom() -> Iterator[int]:
                 yield max(limit - used, limit // 8)
 
 
+def _ulimit_headroom() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave. They count what is mapped, not what is resident."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for kind, field in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            left = max(limit - 1024 * _field(OWN_STATUS, field), limit // 16)
+            reserved = THREAD_SPACE * (usable_cores() - 1) * (kind == resource.RLIMIT_AS)
+            yield max(left - reserved, left // 2)
+
+
 def _cgroups(controller: str) -> Iterator[Path]:
     """This process's control groups and their ancestors, in version 1 or 2."""
     for line in _words(OWN_CGROUPS):
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
             own = Path(path.lstrip("/"))
-            yield from (CGROUP_ROOT / controllers / group for group in (own, *own.parents))
+            for mount in _mounts(controller) if controllers else [CGROUP_ROOT]:
+                yield from (mount / group for group in (own, *own.parents))
+
+
+def _mounts(controller: str) -> list[Path]:
+    """Version 1 names a folder for its controllers, but in any order: "cpuacct,cpu" is common."""
+    return [path for path in CGROUP_ROOT.glob("*") if controller in path.name.split(",")]
 
 
 def _field(path: Path, name: str) -> int:
