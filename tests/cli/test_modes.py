@@ -1,9 +1,24 @@
 """The automatic mode, the baselines, volumes and tiles, through the command."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
-from cli.running import LAM, clean, files, invoke, lines, load, noisy, save
+from cli.running import (
+    ENDLESS,
+    LAM,
+    clean,
+    command,
+    files,
+    invoke,
+    lines,
+    load,
+    noisy,
+    save,
+    save_many,
+    started,
+)
 
 import tfdenoise
 from tfdenoise.io.log import read_log
@@ -74,8 +89,34 @@ def test_a_picture_past_max_memory_is_streamed_in_tiles_and_leaves_no_scratch():
     pixels = noisy((600, 500)).astype(np.float32) / 255
     tifffile.imwrite("in.tif", pixels, tile=(128, 128))
     args = (*LAM, "--max-memory=8M", "--no-log", "--strict")
-    assert "part 2, " in invoke("in.tif", "out.zarr", *args, "-v").stderr
+    invoke("in.tif", "out.zarr", *args)
     invoke("out.zarr", "out.npy", "--lam=0", *args[2:])
     assert {name.partition("/")[0] for name in files()} == {"in.tif", "out.zarr", "out.npy"}
     whole = tfdenoise.denoise(pixels, lam=0.05)
     assert 255 * np.sqrt(np.mean((load("out.npy") - whole) ** 2)) < 0.5
+
+
+def test_the_progress_of_tiles_counts_the_whole_job_and_the_time_left():
+    save("in.png", noisy((300, 320, 3)))
+    messages = invoke("in.png", "out.png", *LAM, "--max-memory=4M", "-v").stderr
+    counts = re.findall(r"in.png: (\d+) of (\d+) tiles, \d+:\d\d:\d\d left", messages)
+    done, totals = np.array(counts, int).T
+    assert set(totals) == {done[-1]}
+    assert set(done) >= set(range(1, done[-1] + 1))
+    assert done[-1] >= 3 * 4 and (np.diff(done) >= 0).all()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_cap_that_cannot_be_kept_is_warned_of_before_the_solve(count):
+    save_many("in", count)
+    with started(command("in", "out", *ENDLESS, "--max-memory=1M", "-q")) as process:
+        assert re.match(r"warning: .*: it needs up to 6\d MB of memory", process.stderr.readline())
+        process.terminate()
+
+
+def test_that_warning_is_said_once_and_is_in_the_json():
+    save("in.png")
+    result = invoke("in.png", "out.png", *LAM, "--max-memory=1M", "--json")
+    (warning,) = lines(result.stdout)[0]["warnings"]
+    assert result.stderr.count(warning) == 1
+    assert "memory" not in invoke("in.png", "out.png", *LAM, "--max-memory=100M").stderr

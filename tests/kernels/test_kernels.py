@@ -86,6 +86,9 @@ def test_sweeps(build, order, kind, dtype, norm, weighted, monkeypatch):
         beta = rng.standard_normal(shape).astype(dtype)
         dual = (0.1 * matrix.apply(rng.standard_normal(shape))).astype(dtype)
         assert_close(fused.certify(beta, dual), plain.certify(beta, dual), np.float64)
+        box = tuple(slice(size // 3, size - size // 4) for size in shape)
+        parts = (each.certify_within(beta, dual, box) for each in (fused, plain))
+        assert_close(*parts, np.float64)
 
         sweeps = [("ascend", (0.05, True)), ("settle", ()), ("split", (0.02, -0.7, 0.03))]
         for sweep, arguments in sweeps + [("alternate", [STRIDES])] * (order == 0):

@@ -16,9 +16,9 @@ from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.places import probe
 from tfdenoise.batch.spawning import held_back, prepare_to_spawn
 from tfdenoise.batch.task import LOCAL, ClusterError, Failed, Result, Task, TaskOptions
+from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.imaging.solving.resources import MEMORY_SHARE, default_memory
 from tfdenoise.io.errors import FileError, cause_of
-from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import Stopped, guardedmanager, uninterrupted
 
 LOOPBACK = "127.0.0.1"
@@ -152,14 +152,11 @@ class Cluster:
             except FileError as error:
                 yield Failed(task, str(error))
 
-    def map(
-        self, function: Callable[[Any], Any], items: Iterable[Any], tell: Callable[[int, int], None]
-    ) -> Iterator[Any]:
-        """The results, in order. `tell` is given how many are finished, and how many there are."""
-        items, early, due = list(items), {}, 0
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """The results, in order."""
+        early, due = {}, 0
         for index, future in self._finished(function, items):
             early[index] = self._result(future)
-            tell(due + len(early), len(items))
             while due in early:
                 yield early.pop(due)
                 due += 1
@@ -214,7 +211,7 @@ def _run_on_worker(options: TaskOptions, task: Task) -> Result:
     memory = settings.max_memory or memory // worker.state.nthreads
     state = worker.state.tasks.get(worker.get_current_task())
 
-    def stop_if_unwanted(record: Record, planes: int) -> None:
+    def stop_if_unwanted(news: News, planes: int) -> None:
         """Dask cannot end a running task, so after Ctrl-C the solve must end itself."""
         if state is None or state.state == "cancelled":
             raise ClusterError(LOST)

@@ -10,8 +10,9 @@ from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.places import is_special, nearest_existing
 from tfdenoise.batch.plan import Plan
 from tfdenoise.batch.task import LOCAL, STREAM, Result, Skipped, Task, TaskOptions
+from tfdenoise.imaging.solving.budget import PROCESS_BYTES
+from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.imaging.solving.resources import default_memory, usable_cores
-from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded
 
 
@@ -20,11 +21,11 @@ class Observer(Protocol):
 
     def say(self, line: str) -> None: ...
 
-    def checked(self, record: Record, planes: int) -> None:
-        """A gap check of a solve that runs in this process."""
+    def warn(self, task: Task, warning: str) -> None:
+        """A warning, perhaps before the task's result, which has it too."""
 
-    def tiled(self, count: int, total: int) -> None:
-        """So many tiles of a pass over the picture are back from the cluster."""
+    def follow(self, task: Task, news: News, planes: int) -> None:
+        """News of a solve that this process runs or directs."""
 
 
 @contextmanager
@@ -44,7 +45,8 @@ def start(
     tasks = plan.tasks
     threads = options.settings.threads or usable_cores()
     memory = options.settings.max_memory or default_memory()
-    jobs = jobs or threads
+    # A job that had much less than its process takes could not keep to its share.
+    jobs = jobs or max(1, min(threads, memory // (2 * PROCESS_BYTES)))
     if len(tasks) > 1 or not scheduler:
         jobs = max(1, min(jobs, len(tasks)))
     share = options.with_resources(threads // jobs, memory // jobs)
@@ -57,15 +59,17 @@ def start(
             if len(tasks) > 1:
                 yield cluster.run(tasks, each)
             else:
-                map = partial(cluster.map, tell=observer.tiled)
-                yield (run_task(task, each, observer.checked, map) for task in tasks)
+                yield (
+                    run_task(task, each, partial(observer.follow, task), cluster.map)
+                    for task in tasks
+                )
     elif len(tasks) > 1:
         from tfdenoise.batch.workers import Workers
 
         with guarded(Workers(jobs, share)) as workers:
-            yield workers.run(tasks)
+            yield workers.run(tasks, observer.warn)
     else:
-        yield (run_task(task, share, observer.checked) for task in tasks)
+        yield (run_task(task, share, partial(observer.follow, task)) for task in tasks)
 
 
 def in_order(plan: Plan, finished: Iterator[Result]) -> Iterator[Result]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels
 from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.imaging.solving.resources import default_memory
 from tfdenoise.imaging.solving.workspace import Map, Workspace
 from tfdenoise.io.atomic import atomic_file
@@ -50,8 +52,8 @@ RESIDENT_SHARE = 1 / 8
 MOST_REPORT_SIDE = 6144
 REPORT_BYTES = 64
 
-# Told of each gap check and of the number of planes, perhaps from other threads.
-Watcher = Callable[[Record, int], None]
+# Told the news of a solve and the number of planes, perhaps from other threads.
+Watcher = Callable[[News, int], None]
 
 
 def run_task(
@@ -220,12 +222,12 @@ class _Job:
         solutions: list[ImageSolution] = []
         history: list[Record] = []
 
-        def counted_on(record: Record) -> Record:
-            return record._replace(plane=record.plane + sum(planes[: len(solutions)]))
+        def counted_on(news: Any) -> Any:
+            return news._replace(plane=news.plane + sum(planes[: len(solutions)]))
 
-        def progress(record: Record) -> None:
+        def progress(news: News) -> None:
             if watcher:
-                watcher(counted_on(record), sum(planes))
+                watcher(news if isinstance(news, str) else counted_on(news), sum(planes))
 
         def announce(count: int) -> None:
             planes[len(solutions)] = count
@@ -242,6 +244,7 @@ class _Job:
                     progress=progress,
                     announce=announce,
                     workspace=workspace,
+                    whole_process=True,
                 )
             except OSError as error:  # Reading raises `FileError`, so this is the workspace's.
                 where = workspace.folder or "the temporary folder"

@@ -13,6 +13,7 @@ from tfdenoise.batch.places import Refused
 from tfdenoise.batch.plan import Request, make_plan
 from tfdenoise.batch.search import is_folder
 from tfdenoise.batch.task import STREAM, Failed, TaskOptions
+from tfdenoise.imaging.early import EarlyWarnings
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.wording import with_arguments
 from tfdenoise.io.formats import FORMAT_NAMES
@@ -103,12 +104,13 @@ def denoise_file(
         channel_axis=channel_axis,
         quality=quality,
     )
-    result = run_task(task, shared)
+    early = EarlyWarnings(f"{source}: ")
+    result = run_task(task, shared, lambda news, planes: early(news))
     if isinstance(result, Failed):
         raise FileFailure(f"{source}: {with_arguments(result.cause)}")
     fields = json_fields(result)
     fields["warnings"] = list(map(with_arguments, fields["warnings"]))
-    for warning in fields["warnings"]:
+    for warning in early.unsaid(fields["warnings"]):
         kind = ConvergenceWarning if warning.startswith(NOT_CONVERGED) else UserWarning
         warnings.warn(f"{source}: {warning}", kind, stacklevel=2)
     return FileResult(**fields)

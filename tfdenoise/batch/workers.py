@@ -8,7 +8,7 @@ import multiprocessing
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Self
@@ -16,6 +16,7 @@ from typing import Any, Self
 from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.spawning import held_back, prepare_to_spawn
 from tfdenoise.batch.task import Failed, Result, Task, TaskOptions
+from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.stopping import stop_on_signals, uninterrupted
 
 # How long a worker may take to clean up. It cannot begin while a codec is running.
@@ -41,8 +42,8 @@ class Workers:
         for connection in list(self._processes):
             self._bury(connection)
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Result]:
-        """The results, as they are finished."""
+    def run(self, tasks: Sequence[Task], warn: Callable[[Task, str], None]) -> Iterator[Result]:
+        """The results, as they are finished. `warn` is given the warnings that come before."""
         waiting = iter(tasks)
         busy: dict[Connection, Task] = {}
 
@@ -63,6 +64,10 @@ class Workers:
                     result = connection.recv()
                 except (EOFError, OSError):
                     result = Failed(task, _epitaph(self._bury(connection)))
+                if isinstance(result, str):
+                    busy[connection] = task
+                    warn(task, result)
+                    continue
                 feed(None if connection.closed else connection)
                 yield result
 
@@ -99,9 +104,14 @@ def _serve(connection: Connection, options: TaskOptions) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     stop_on_signals()
     threading.Thread(target=_follow_parent, daemon=True).start()
+
+    def pass_on_warnings(news: News, planes: int) -> None:
+        if isinstance(news, str):
+            connection.send(news)
+
     with suppress(EOFError, ConnectionError):
         while True:
-            connection.send(run_task(connection.recv(), options))
+            connection.send(run_task(connection.recv(), options, pass_on_warnings))
 
 
 def _follow_parent() -> None:

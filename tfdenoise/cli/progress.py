@@ -7,10 +7,12 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple, Self
+from datetime import timedelta
+from typing import TYPE_CHECKING, Self
 
-from tfdenoise.batch.task import Result
+from tfdenoise.batch.task import STREAM, Result, Task
 from tfdenoise.cli.console import emit, say
+from tfdenoise.imaging.solving.ledger import Glimpse, News
 from tfdenoise.io.text import printable
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import uninterrupted
@@ -21,14 +23,8 @@ if TYPE_CHECKING:
 # A quick run is over before a bar could be read, and loading rich would slow it.
 BAR_AFTER_SECONDS = 0.25
 LINE_EVERY_SECONDS = 2.0
-
-
-class _Plane(NamedTuple):
-    """`part` counts its solves, of which a plane in tiles has many. `share` is of the latest."""
-
-    part: int = 1
-    iteration: int = 0
-    share: float = 0.0
+# A round of tiles leaves this share of its part of the bar for rounds that may have to follow.
+LATER_ROUNDS = 0.05
 
 
 class Progress:
@@ -42,7 +38,9 @@ class Progress:
         self._files = files
         self._tol = tol
         self._verbosity = verbosity
-        self._planes: dict[int, _Plane] = defaultdict(_Plane)
+        self._warned: set[tuple[Task, str]] = set()
+        self._tiles_began = 0.0
+        self._shares: dict[int, float] = defaultdict(float)
         self._share_sum = 0.0
         self._state = (0.0, f"0 of {files:,} files" if files > 1 else "starting")
         self._last_line = time.monotonic()
@@ -82,26 +80,54 @@ class Progress:
             else:
                 emit(line)
 
-    def checked(self, record: Record, planes: int) -> None:
-        """Take in a gap check. The gap falls about geometrically, so the bar is logarithmic."""
-        if self._files > 1 or self._verbosity < 0:
-            return
-        with self._lock:
-            last = self._planes[record.plane]
-            part = last.part + (record.iteration < last.iteration)
-            now = self._planes[record.plane] = _Plane(part, record.iteration, self._share(record))
-            self._share_sum += now.share - last.share
-            text = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
-            text += f"part {part:,}, " if part > 1 else ""
-            text += f"iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
-            self._show(self._share_sum / planes, text, f"{self._name}: {text} ({record.solver})")
+    def warn(self, task: Task, warning: str) -> None:
+        """Say it once, though it may come both before the task's result and with it."""
+        if (task, warning) not in self._warned:
+            self._warned.add((task, warning))
+            self.say(f"warning: {'stdin' if task.input == STREAM else task.input}: {warning}")
 
-    def tiled(self, count: int, total: int) -> None:
-        """Take in a tile that a cluster has finished. Its gap checks do not come here."""
-        if self._verbosity >= 0:
-            text = f"{count:,} of {total:,} tiles"
+    def follow(self, task: Task, news: News, planes: int) -> None:
+        """Take in the news of the one picture's solve."""
+        if isinstance(news, str):
+            self.warn(task, news)
+        elif self._files == 1 and self._verbosity >= 0:
             with self._lock:
-                self._show(count / total, text, f"{self._name}: {text}")
+                if isinstance(news, Glimpse):
+                    self._tiled(news, planes)
+                else:
+                    self._checked(news, planes)
+
+    def _checked(self, record: Record, planes: int) -> None:
+        share = self._advance(record.plane, self._share(record)) / planes
+        text = f"plane {record.plane + 1:,} of {planes:,}, " if planes > 1 else ""
+        text += self._gap(record)
+        self._show(share, text, f"{self._name}: {text} ({record.solver})")
+
+    def _tiled(self, now: Glimpse, planes: int) -> None:
+        """The count is of the whole job, if its other planes have as many tiles."""
+        self._tiles_began = self._tiles_began or time.monotonic()
+        part = (now.done + (self._share(now.check) if now.check else 0)) / now.tiles
+        open_before = LATER_ROUNDS ** (now.round - 1)
+        own = 1 - open_before * (1 - part * (1 - LATER_ROUNDS))
+        for plane in range(now.plane, now.plane + now.planes):
+            share = self._advance(plane, own) / planes
+        done = now.plane // now.planes * now.tiles + now.done
+        text = f"{done:,} of {planes // now.planes * now.tiles:,} tiles"
+        text += f", round {now.round}" if now.round > 1 else ""
+        if share > 0:
+            left = (time.monotonic() - self._tiles_began) * max(1 - share, 0) / share
+            text += f", {timedelta(seconds=round(left))} left"
+        detail = f"; {self._gap(now.check)} ({now.check.solver})" if now.check else ""
+        self._show(share, text, f"{self._name}: {text}{detail}")
+
+    def _advance(self, plane: int, share: float) -> float:
+        """Note a plane's share, which never goes back. Returns the sum over all planes."""
+        self._share_sum += max(share - self._shares[plane], 0)
+        self._shares[plane] = max(share, self._shares[plane])
+        return self._share_sum
+
+    def _gap(self, record: Record) -> str:
+        return f"iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
 
     def counting(self, results: Iterator[Result]) -> Iterator[Result]:
         """Pass on `results`, and count them."""
@@ -113,6 +139,7 @@ class Progress:
             yield result
 
     def _share(self, record: Record) -> float:
+        """The gap falls about geometrically, so the bar is logarithmic."""
         if not self._tol < record.gap < 1:
             return float(record.gap <= self._tol)
         return math.log(record.gap) / math.log(self._tol)

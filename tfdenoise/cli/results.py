@@ -48,7 +48,7 @@ class Teller:
                 self.done += 1
                 self.capped += not result.converged
                 for warning in result.warnings:
-                    say(f"warning: {name}: {warning}")
+                    self.progress.warn(task, warning)
                 if in_full:
                     output = "stdout" if task.output == STREAM else task.output
                     say(f"{name} -> {output}: {summary(result, self.settings)}")

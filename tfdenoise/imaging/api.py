@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from tfdenoise.imaging.arrays.stack import ImageSolution
+from tfdenoise.imaging.early import EarlyWarnings
 from tfdenoise.imaging.intake import Intake
 from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
@@ -128,9 +129,10 @@ def _solve(
     # A named depth of 1 makes no volume, which leaves the paper's third axis free for time.
     flat = axes is not None and stack.pixels.shape[1] == 1 and options["spacing"] is None
     settings = Settings.of(volume="Z" in intake.axes and not flat, **options)
-    solution = denoise_stack(stack, settings)
+    early = EarlyWarnings()
+    solution = denoise_stack(stack, settings, progress=early)
     advice = (*intake.warnings(), *map(with_arguments, solution.warnings))
-    for warning in advice:
+    for warning in early.unsaid(advice):
         warnings.warn(warning, stacklevel=3)
     if not solution.converged:
         if_stalled = "it has stopped falling, so raise tol or, for tiles, max_memory"

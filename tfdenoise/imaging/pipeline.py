@@ -16,13 +16,13 @@ from tfdenoise.imaging.formulation import Model
 from tfdenoise.imaging.paper_model import ExplicitModel
 from tfdenoise.imaging.prepare import prepare
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.solving.budget import Budget
 from tfdenoise.imaging.solving.job import Job
-from tfdenoise.imaging.solving.ledger import Ledger
+from tfdenoise.imaging.solving.ledger import Ledger, News
 from tfdenoise.imaging.solving.resources import default_memory, usable_cores
 from tfdenoise.imaging.solving.whole import solve_whole
 from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.problem.solution import Record
-from tfdenoise.solvers.driver import Progress
 from tfdenoise.stopping import guarded
 
 COPY_BLOCK = 1024
@@ -35,14 +35,16 @@ def denoise_stack(
     settings: Settings,
     *,
     out: Pixels | None = None,
-    progress: Progress | None = None,
+    progress: Callable[[News], None] | None = None,
     announce: Callable[[int], None] | None = None,
     workspace: Workspace | None = None,
+    whole_process: bool = False,
 ) -> ImageSolution:
     """Denoise `stack` into `out`, or a new array, which is returned as `beta`.
 
-    `announce` is told how many planes will be solved. `progress` is then called at each gap check,
-    perhaps from other threads. `workspace` holds what does not fit in memory.
+    `announce` is told how many planes will be solved. `progress` is then given the news, perhaps
+    from other threads. `workspace` holds what does not fit in memory. With `whole_process`, the cap
+    on memory must also cover the interpreter and the codecs.
     """
     began = time.perf_counter()
     if stack.pixels.dtype.kind not in "uif":
@@ -61,14 +63,15 @@ def denoise_stack(
             announce(pages.count * pages.channels)
         arrays = {id(array): array for array in (stack.pixels, pages.stack.pixels, out)}
         held = sum(array.nbytes for array in arrays.values() if isinstance(array, np.ndarray))
+        budget = Budget(cap=memory, held=held, whole_process=whole_process)
         job = Job(
             pages=pages,
             model=model,
             options=settings.solve,
             threads=threads,
-            memory=max(memory - held, memory // 4),
+            memory=budget.for_solving,
         )
-        ledger = Ledger(model, progress)
+        ledger = Ledger(model, budget, progress)
         for part, target in ready.parts:
             _solve(replace(job, pages=part), settings, target, ledger, workspace)
             ledger.first_plane += part.count * part.channels
@@ -87,7 +90,12 @@ def denoise_stack(
         noise=model.noise,
         mosaic=ready.mosaic,
         specks=ready.specks,
-        warnings=(*advice(given, settings, ready.mosaic), *ready.warnings, *model.warnings),
+        warnings=(
+            *advice(given, settings, ready.mosaic),
+            *ready.warnings,
+            *model.warnings,
+            *ledger.warnings,
+        ),
     )
 
 

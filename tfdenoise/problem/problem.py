@@ -195,12 +195,20 @@ class Problem:
         beta += self.operator.solve_shifted(rho, self.y - beta - self.operator.adjoint(pull))
 
     def certify(self, beta: Array, dual: Array) -> Certificate:
+        return self.certify_within(beta, dual, ())
+
+    def certify_within(self, beta: Array, dual: Array, box: tuple[slice, ...]) -> Certificate:
+        """What the pixels in `box`, and a grid's rows that are anchored there, add to the sums."""
         beta = beta.astype(np.float64, copy=False)
         dual = self.penalty.project(dual.astype(np.float64, copy=False))
         differences = self.operator.apply(beta)
+        if box:
+            inside = np.zeros(beta.shape, bool)
+            inside[box] = True
+            differences *= inside
         penalty = self.penalty.value(differences)
-        removed = self.y - beta
-        unexplained = removed - self.operator.adjoint(dual)
+        removed = (self.y - beta)[box]
+        unexplained = removed - self.operator.adjoint(dual)[box]
         return Certificate(
             objective=dot(removed, removed) / 2 + penalty,
             mismatch=dot(unexplained, unexplained) / 2,

@@ -22,13 +22,14 @@ def solve(
     options: SolveOptions,
     watch: Watch | None = None,
     start: Iterate | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Outcome:
-    """Minimise `problem`, from `start` (the `last` of a related outcome) if one is given."""
+    """Minimise `problem`, from `start` (the `last` of a related outcome) if one is given.
+
+    `overwrite` lets the solve work in the arrays of `start`.
+    """
     method = partial(method_named(options.solver), problem, options)
-    return drive(
-        problem,
-        method,
-        start.copy(start.beta.dtype) if start else cold_start(problem),
-        options,
-        watch,
-    )
+    if start and not overwrite:
+        start = start.copy(start.beta.dtype)
+    return drive(problem, method, start or cold_start(problem), options, watch)

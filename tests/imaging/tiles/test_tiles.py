@@ -1,4 +1,6 @@
 import pickle
+import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +18,10 @@ from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.imaging.tiles import rounds
 from tfdenoise.imaging.tiles.layout import plan_tiles
 from tfdenoise.problem.stencil import grid_problem
+
+
+# Most of these caps are far too small to be kept, which is how they get many tiles.
+pytestmark = pytest.mark.filterwarnings("ignore:it needs up to")
 
 
 @pytest.fixture(autouse=True)
@@ -157,3 +163,30 @@ def test_layout_windows_add_up_to_one_and_avoid_the_cuts(page, guard, alignment,
         cover[tile.core] += 1
     np.testing.assert_allclose(total, 1)
     assert (cover == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "model"),
+    [
+        ((700, 900), {"order": 0, "lam": 0.1}),
+        ((500, 600), {"order": 3, "lam": 0.01, "tol": 1e-7, "max_iter": 150}),
+        ((400, 500), {"order": 2, "lam": 1, "operator": "axis", "max_iter": 400}),
+        ((60, 70, 80), {"order": 2, "lam": 0.02}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::tfdenoise.ConvergenceWarning")
+def test_the_arrays_of_a_run_stay_within_its_cap(shape, model):
+    y, cap = scene(shape).astype(np.float32), 12_000_000
+    tracemalloc.start()
+    try:
+        assert not denoise_with_history(y, max_memory=cap, threads=1, **model).warnings
+        assert y.nbytes + tracemalloc.get_traced_memory()[1] <= cap
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_cap_below_the_smallest_tile_is_warned_of_first():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match=r"needs up to 2(\.\d)? MB.*raise max_memory"):
+            denoise(scene((200, 200)), lam=0.1, max_memory=500_000)

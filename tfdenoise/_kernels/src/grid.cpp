@@ -17,8 +17,8 @@ template <class T> std::array<T, 3> parse_axes(PyObject* tuple, const char* form
     return PyTuple_Size(tuple) == 3 ? values : std::array<T, 3>{values[0], absent, values[1]};
 }
 
-std::array<Index, 3> parse_shape(PyObject* tuple) {
-    const auto shape = parse_axes<Py_ssize_t>(tuple, "nn|n", 1);
+std::array<Index, 3> parse_shape(PyObject* tuple, Index absent = 1) {
+    const auto shape = parse_axes<Py_ssize_t>(tuple, "nn|n", absent);
     return {shape[0], shape[1], shape[2]};
 }
 
@@ -184,17 +184,22 @@ PyObject* call_split_streamed(PyObject* arguments) {
 }
 
 PyObject* call_certify(PyObject* arguments) {
-    PyObject *layout, *penalty, *arrays[3];
+    PyObject *layout, *penalty, *arrays[3], *starts, *stops;
     int threads;
-    parse(arguments, "OOiOOO", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2);
+    parse(arguments, "OOiOOOOO", &layout, &penalty, &threads, arrays, arrays + 1, arrays + 2,
+          &starts, &stops);
     const Setting on(layout, penalty);
+    const auto low = parse_shape(starts, 0), high = parse_shape(stops);
+    for (int axis = 0; axis < 3; ++axis)
+        if (low[axis] < 0 || low[axis] >= high[axis] || high[axis] > on.grid.size[axis])
+            throw std::invalid_argument("a box is empty, or leaves the grid");
     const Buffer y(arrays[0], Buffer::read), beta(arrays[1], Buffer::read);
     const Buffer dual(arrays[2], Buffer::read);
     const Index pixels = on.grid.pixels();
     const auto parts = [&] {
         const WithoutGil released;
         return certify(on.grid, on.penalty, threads, data_in(y, pixels), data_in(beta, pixels),
-                       data_in(dual, on.rows));
+                       data_in(dual, on.rows), low, high);
     }();
     return Py_BuildValue("ddd", parts[0], parts[1], parts[2]);
 }

@@ -166,13 +166,19 @@ void write_residual(const Grid& grid, const Penalty& penalty, int threads, Data 
     });
 }
 
-// Problem.certify, in double precision whatever the arrays hold. Returns a Certificate's fields.
+// Problem.certify, in double precision whatever the arrays hold, over the pixels from `low` to
+// `high`. Returns a Certificate's fields.
 inline std::array<double, 3> certify(const Grid& grid, const Penalty& penalty, int threads, Data y,
-                                     Data beta, Data dual) {
+                                     Data beta, Data dual, std::array<Index, 3> low,
+                                     std::array<Index, 3> high) {
     using V = Vec<double>;
     const Index size = grid.slab();
     const Bands bands(grid, threads);
     SlabSums<3> sums(grid);
+    std::vector<double> counts(size);
+    for (Index line = low[1]; line < high[1]; ++line)
+        std::fill_n(&counts[line * grid.size[2] + low[2]], high[2] - low[2], 1.0);
+    const double* const counted = counts.data();
     const auto widen_slab = [size](Data source, Index offset, double* out) {
         source.visit(offset, [=](const auto* slab) {
             each<double>(size, [=](auto at) { at.put(out, at(slab)); });
@@ -190,7 +196,7 @@ inline std::array<double, 3> certify(const Grid& grid, const Penalty& penalty, i
                 widen_slab(dual, k * grid.pixels() + i * size, rows + k * grid.pitch());
             with_balls<double>(grid, penalty, i, [&](const auto balls) {
                 constexpr int N = decltype(balls)::rows;
-                const auto weigh = [balls, rows, pitch = grid.pitch(), y, beta, dual,
+                const auto weigh = [balls, rows, counted, pitch = grid.pitch(), y, beta, dual,
                                     here = i * size, size, pixels = grid.pixels(),
                                     reach = grid.reach()](auto at, const auto& d, auto& value,
                                                           auto& slack) {
@@ -201,12 +207,12 @@ inline std::array<double, 3> certify(const Grid& grid, const Penalty& penalty, i
                     for (int k = 0; k < N; ++k) u[k] = at(rows + k * pitch);
                     u = balls.project(at, u);
                     V term = balls.penalty(at, d);
-                    value.add_product(term, 1.0);
+                    value.add_product(term, at(counted));
                     for (int k = 0; k < N; ++k) {
                         term = term - u[k] * d[k];
                         at.put(rows + k * pitch, u[k]);
                     }
-                    slack.add_product(term, 1.0);
+                    slack.add_product(term, at(counted));
                 };
                 const auto [value, slack] = differences.template visit<N>(i, weigh);
                 if (i >= begin && i < end) sums[i][0] = value, sums[i][2] = slack;
@@ -219,16 +225,18 @@ inline std::array<double, 3> certify(const Grid& grid, const Penalty& penalty, i
             const double* now = betas(i);
             y.visit(i * size, [&](const auto* data) {
                 V loss = 0.0, mismatch = 0.0;
-                each<double>(size, [&loss, &mismatch, data, now, shift](auto at) {
+                each<double>(size, [&loss, &mismatch, data, now, shift, counted](auto at) {
                     const V removed = at(data) - at(now), rest = removed - at(shift);
-                    loss += removed * removed;
-                    mismatch += rest * rest;
+                    loss += at(counted) * removed * removed;
+                    mismatch += at(counted) * rest * rest;
                 });
                 sums[i][0] += total(loss) / 2;
                 sums[i][1] = total(mismatch) / 2;
             });
         }
     });
+    for (Index i = 0; i < grid.size[0]; ++i)
+        if (i < low[0] || i >= high[0]) sums[i] = {};
     auto certificate = sums.total();
     certificate[2] = std::max(certificate[2], 0.0);
     return certificate;

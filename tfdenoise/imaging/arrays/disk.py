@@ -11,8 +11,8 @@ import numpy as np
 
 from tfdenoise.problem.solution import Array
 
-# Reading past this many unwanted bytes costs less than a system call to skip them.
-SKIP_BYTES = 2048
+# Reading past this many unwanted bytes costs less than a turn of the loop that would skip them.
+SKIP_BYTES = 16384
 
 
 class CutShort(OSError):

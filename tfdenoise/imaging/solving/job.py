@@ -10,6 +10,9 @@ from tfdenoise.solvers.options import SolveOptions
 # Each thread of a sweep holds up to this many bytes for every pixel of one slice along the first
 # axis. That is nothing for a picture, but counts for a volume with few slices.
 SLICE_BYTES = 300
+# On a picture, the spectral solver's threads each take so many rows or more, and hold up to so many
+# bytes for every column.
+BAND_ROWS, COLUMN_BYTES = 128, 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,4 +42,7 @@ class Job:
         """The peak memory of solving a region of this shape."""
         per_pixel = self.model.bytes_per_pixel(self.channels_at_once)
         bands = min(self.threads, math.ceil(shape[0] / 3))
-        return math.prod(shape[1:]) * (shape[0] * per_pixel + bands * SLICE_BYTES)
+        per_slice = bands * SLICE_BYTES
+        if len(shape) == 2 and self.model.order is not None:
+            per_slice += min(self.threads, shape[0] // BAND_ROWS) * COLUMN_BYTES
+        return math.prod(shape[1:]) * (shape[0] * per_pixel + per_slice)

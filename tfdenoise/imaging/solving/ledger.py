@@ -2,8 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 from tfdenoise.imaging.formulation import Model
+from tfdenoise.imaging.solving.budget import Budget
 from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Progress
 
@@ -12,13 +15,39 @@ class Cancelled(Exception):
     """Ends a worker thread's solve after another has failed or been interrupted."""
 
 
+class Glimpse(NamedTuple):
+    """How far the tiles of `planes` planes from `plane` on have come.
+
+    Attributes:
+        round: Counted from 1. Most pictures need only one.
+        done: How many of the `tiles` are finished in this round.
+        check: The latest of the next tile, if it is being solved in this process.
+    """
+
+    plane: int
+    planes: int
+    round: int
+    tiles: int
+    done: int = 0
+    check: Record | None = None
+
+
+# What a solve tells while it runs: a plane's gap check, the state of its tiles, or a warning that
+# cannot wait for the result.
+News = Record | Glimpse | str
+
+
 class Ledger:
     """Threads may share it, as long as each plane belongs to one of them.
 
     Planes are counted on from `first_plane`.
     """
 
-    def __init__(self, model: Model, progress: Progress | None) -> None:
+    def __init__(
+        self, model: Model, budget: Budget, progress: Callable[[News], None] | None
+    ) -> None:
+        self.warnings: list[str] = []
+        self._budget = budget
         self.cancelled = False
         self.first_plane = 0
         self._model = model
@@ -48,10 +77,18 @@ class Ledger:
 
         return enter
 
-    def glimpse(self, plane: int, check: Record) -> None:
-        """Show a tile's check, which is not the plane's and so stays out of the history."""
+    def glimpse(self, place: Glimpse, done: int, check: Record | None = None) -> None:
+        """Show how far tiles are. Their checks are not the plane's, and stay out of the history."""
         if self._progress:
-            self._progress(check._replace(plane=self.first_plane + plane))
+            plane = self.first_plane + place.plane
+            self._progress(place._replace(plane=plane, done=done, check=check))
+
+    def foresee(self, solving: float) -> None:
+        """Warn at once if solves that take so many bytes will pass the cap."""
+        if not self.warnings and (warning := self._budget.warning(solving)):
+            self.warnings.append(warning)
+            if self._progress:
+                self._progress(warning)
 
     def close(self, gap: float, error_bound: float, known_share: float) -> None:
         """Note how a solve ended. `known_share` of its samples were not missing."""

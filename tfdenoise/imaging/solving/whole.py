@@ -26,6 +26,7 @@ def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
     in_memory = isinstance(job.pages.stack.pixels, np.ndarray)
     workers = min(len(parts), _workers(job)) if in_memory else 1
     shared = replace(job, threads=job.threads // workers)
+    ledger.foresee(workers * shared.bytes_for(job.pages.shape))
     if workers == 1:
         for part in parts:
             _solve_part(shared, *part, out, ledger)

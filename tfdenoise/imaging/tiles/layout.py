@@ -45,7 +45,19 @@ class Tile:
 
     def window(self) -> Array:
         """The tile's weight over its box. At each pixel the weights of all tiles add up to 1."""
+        return reduce(np.multiply.outer, self._profiles())
 
+    def fade(self, values: Array) -> Array:
+        """Multiply arrays over the box by the window, in place. Most of it is 1, and is skipped."""
+        for axis, profile in enumerate(self._profiles(), 1):
+            lines = np.moveaxis(values, axis, -1)
+            for start, stop in np.flatnonzero(np.diff(profile < 1, prepend=0, append=0)).reshape(
+                -1, 2
+            ):
+                lines[..., start:stop] *= profile[start:stop]
+        return values
+
+    def _profiles(self) -> list[Array]:
         def rise(distance: Array) -> Array:
             return np.clip((distance + self.blend) / (2 * self.blend), 0, 1)
 
@@ -54,7 +66,7 @@ class Tile:
             centres = np.arange(box.start, box.stop) + 0.5
             up = rise(centres - core.start) if core.start else np.ones(len(centres))
             profiles.append(up - rise(centres - core.stop) if core.stop < size else up)
-        return reduce(np.multiply.outer, profiles)
+        return profiles
 
     def inside(self, box: Box, margin: int) -> Array:
         """Marks the pixels of `box` that are at least `margin` from where it cuts the page."""

@@ -8,7 +8,7 @@ Their gap is a true one, whatever the tiles' own borders did to them.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,13 +29,14 @@ class Piece(NamedTuple):
     """One channel of a solved tile, over its support.
 
     On a grid, `dual` is u. Other operators have too many rows to store, so it is Dᵀu, which is
-    enough for the gap but not to continue from.
+    enough for the gap but not to continue from. `precision` is enough for sums of them.
     """
 
     support: Box
     beta: DiskArray
     dual: DiskArray
     last_check: Record
+    precision: np.dtype[Any]
 
 
 # For each tile, a piece for each channel.
@@ -55,10 +56,15 @@ def touching(mosaic: Mosaic, box: Box) -> Mosaic:
     return [tile for tile in mosaic if min(extent(intersection(tile[0].support, box))) > 0]
 
 
-def assemble(mosaic: Mosaic, box: Box, channel: int, field: str) -> Array:
-    """Add up the "beta" or "dual" of a channel's pieces over `box`, in float64."""
+def precision_of(mosaic: Mosaic) -> np.dtype[Any]:
+    """One type for a whole page, so that every box gets the same sum at a pixel."""
+    return np.result_type(np.float32, *{piece.precision for tile in mosaic for piece in tile})
+
+
+def assemble(mosaic: Mosaic, box: Box, channel: int, field: str, dtype: np.dtype[Any]) -> Array:
+    """Add up the "beta" or "dual" of a channel's pieces over `box`."""
     pieces = [tile[channel] for tile in touching(mosaic, box)]
-    total = np.zeros((getattr(pieces[0], field).shape[0], *extent(box)))
+    total = np.zeros((getattr(pieces[0], field).shape[0], *extent(box)), dtype)
     for piece in pieces:
         shared = intersection(piece.support, box)
         part = getattr(piece, field)[slice(None), *within(shared, piece.support)]
@@ -67,7 +73,9 @@ def assemble(mosaic: Mosaic, box: Box, channel: int, field: str) -> Array:
 
 
 def assemble_picture(mosaic: Mosaic, box: Box) -> Array:
-    return np.concatenate([assemble(mosaic, box, c, "beta") for c in range(len(mosaic[0]))])
+    dtype = precision_of(mosaic)
+    planes = [assemble(mosaic, box, c, "beta", dtype) for c in range(len(mosaic[0]))]
+    return np.concatenate(planes) if len(planes) > 1 else planes[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +84,7 @@ class TileTask:
 
     Attributes:
         current: The result of the last round, around this tile.
+        precision: That of the whole of the last round.
     """
 
     job: Job
@@ -83,7 +92,15 @@ class TileTask:
     channels: slice
     tile: Tile
     current: Mosaic
+    precision: np.dtype[Any]
     path: Path
+
+    def _assemble(self, box: Box, channel: int) -> tuple[Array, Array]:
+        beta, dual = (
+            assemble(self.current, box, channel, field, self.precision)
+            for field in ("beta", "dual")
+        )
+        return beta[0], dual
 
     def _problems(self, box: Box) -> tuple[Region, Iterator[Problem]]:
         region = self.job.pages.read(self.page, box, self.channels).encode(self.job.model)
@@ -108,18 +125,18 @@ class TileTask:
             problem = held
         elif self.current:  # It can only start again, and go further.
             options = replace(options, tol=self._last_check(channel).gap / 3 or options.tol)
-        outcome = solve(problem, options, Watch(progress=progress), start)
-        window = self.tile.window()
+        outcome = solve(problem, options, Watch(progress=progress), start, overwrite=True)
         if on_grid:
-            dual = (problem.penalty.project(outcome.last.dual) * window).astype(outcome.beta.dtype)
+            problem.settle(np.empty_like(outcome.last.beta), outcome.last.dual)
+            dual = self.tile.fade(outcome.last.dual)
         else:
-            dual = problem.explained_by(outcome.last.dual, window)[np.newaxis]
-        beta = (outcome.beta * window).astype(outcome.beta.dtype)[np.newaxis]
+            dual = problem.explained_by(outcome.last.dual, self.tile.window())[np.newaxis]
+        beta = self.tile.fade(outcome.beta[np.newaxis])
         # Dᵀu spreads from the window's edge as far as a row does.
         support = self.tile.support if on_grid else self.tile.box
         named = (("b", beta), ("u", dual))
         stored = [self._store(f"{channel}{name}", array, support) for name, array in named]
-        return Piece(support, stored[0], stored[1], outcome.history[-1])
+        return Piece(support, stored[0], stored[1], outcome.history[-1], dual.dtype)
 
     def _last_check(self, channel: int) -> Record:
         supports = (self.tile.support, self.tile.box)
@@ -139,8 +156,7 @@ class TileTask:
         data, which is how a tile learns what lies beyond it.
         """
         box, reach = self.tile.box, self.job.model.reach
-        beta = assemble(self.current, box, channel, "beta")[0]
-        dual = assemble(self.current, box, channel, "dual")
+        beta, dual = self._assemble(box, channel)
         free = self.tile.inside(box, self.job.model.guard)
         y = problem.y - problem.operator.adjoint(dual * ~free)
         # Nearer to the cut, Dᵀu is not the whole picture's. No free row reaches there.
@@ -150,31 +166,36 @@ class TileTask:
             weights *= problem.penalty.weights
         held = problem.varied(y, replace(problem.penalty, weights=weights))
         last = self._last_check(channel)
-        return held, Iterate(beta, dual * free, last.solver, last.step).copy(held.dtype)
+        dual *= free
+        beta, dual = (array.astype(held.dtype, copy=False) for array in (beta, dual))
+        return held, Iterate(beta, dual, last.solver, last.step)
 
     def weigh(self) -> list[Tally]:
         model = self.job.model
         margin = min(2 * model.reach, model.guard)
         box = self.tile.grown(-(-margin // model.alignment) * model.alignment)
         core = within(self.tile.core, box)
-        window = np.zeros(extent(box), np.float32)
-        window[core] = 1
         region, problems = self._problems(box)
         tallies = []
         for channel, problem in enumerate(problems):
-            beta = assemble(self.current, box, channel, "beta")[0]
-            dual = assemble(self.current, box, channel, "dual")
+            beta, dual = self._assemble(box, channel)
             if isinstance(problem.operator, GridOperator):
-                dual = problem.operator.adjoint(problem.penalty.project(dual))[np.newaxis]
-            y, explained = problem.y[core].astype(np.float64), dual[0][core]
-            removed = y - beta[core]
+                check = problem.certify_within(beta, dual, core)
+                objective, dual_objective = check.objective, check.objective - check.gap
+            else:
+                window = np.zeros(extent(box), np.float32)
+                window[core] = 1
+                y, explained = problem.y[core].astype(np.float64), dual[0][core]
+                removed = y - beta[core]
+                objective = dot(removed, removed) / 2 + problem.penalty_within(beta, window)
+                dual_objective = dot(explained, y - explained / 2)
             missing = 0 if region.missing is None else int(region.missing[channel][core].sum())
             tallies.append(
                 Tally(
-                    objective=dot(removed, removed) / 2 + problem.penalty_within(beta, window),
-                    dual_objective=dot(explained, y - explained / 2),
+                    objective=objective,
+                    dual_objective=dual_objective,
                     rounding=problem.rounding(np.float64),
-                    known=y.size - missing,
+                    known=beta[core].size - missing,
                 )
             )
         return tallies

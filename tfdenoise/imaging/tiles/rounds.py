@@ -2,28 +2,42 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.arrays.boxes import extent
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.solving.job import Job
-from tfdenoise.imaging.solving.ledger import Ledger
+from tfdenoise.imaging.solving.ledger import Glimpse, Ledger
 from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.imaging.tiles.layout import Tile, plan_tiles
-from tfdenoise.imaging.tiles.pieces import Mosaic, Tally, TileTask, assemble_picture, touching
+from tfdenoise.imaging.tiles.pieces import (
+    Mosaic,
+    Tally,
+    TileTask,
+    assemble_picture,
+    precision_of,
+    touching,
+)
 from tfdenoise.problem.problem import Certificate
 from tfdenoise.problem.solution import Record
-from tfdenoise.solvers.driver import Bracket, Progress
+from tfdenoise.solvers.driver import Bracket
 
 # Tiles are solved to this share of the tolerance. The rest is left for the seams.
 TILE_TOLERANCE = 0.8
 # Rounds end when this many in a row have not shrunk the gap by a tenth.
 PATIENT_ROUNDS = 3
-# Blending and weighing take float64 copies of β, the dual and Dβ: these bytes a pixel, per axis.
+# Off a grid, weighing takes float64 copies of β, the dual and Dβ: these bytes a pixel, per axis.
 WEIGHING_BYTES = 32
+
+
+def _bytes_for_tile(job: Job, shape: tuple[int, ...]) -> float:
+    weighing = WEIGHING_BYTES * len(shape) if job.model.order is None else 0
+    return job.bytes_for(shape) + weighing * math.prod(shape)
 
 
 def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> None:
@@ -31,9 +45,10 @@ def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> 
     pages, model = job.pages, job.model
 
     def fits(shape: tuple[int, ...]) -> bool:
-        return job.bytes_for(shape) + WEIGHING_BYTES * len(shape) * math.prod(shape) <= job.memory
+        return _bytes_for_tile(job, shape) <= job.memory
 
     tiles = plan_tiles(pages.shape, model.guard, model.alignment, fits)
+    ledger.foresee(max(_bytes_for_tile(job, extent(tile.box)) for tile in tiles))
     if workspace.map:
         job = _with_pixels_on_disk(job, workspace)
     for page in range(pages.count):
@@ -61,7 +76,8 @@ class _Rounds(NamedTuple):
         mosaic: Mosaic = []
         gaps = [math.inf]
         while gaps[-1] > options.tol and iterations < options.max_iter and not _stalled(gaps):
-            mosaic = self._solve(mosaic, iterations, partial(ledger.glimpse, first_plane))
+            place = Glimpse(first_plane, len(logs), len(gaps), len(self.tiles))
+            mosaic = self._solve(mosaic, iterations, partial(ledger.glimpse, place))
             iterations += max(piece.last_check.iteration for tile in mosaic for piece in tile)
             totals = self._weigh(mosaic)
             brackets = [_bracket(total) for total in totals]
@@ -73,15 +89,17 @@ class _Rounds(NamedTuple):
             ledger.close(bracket.gap, bracket.error_bound(size), total.known / size)
         return mosaic
 
-    def _solve(self, current: Mosaic, iterations: int, progress: Progress) -> Mosaic:
-        """One round, which replaces `current`."""
+    def _solve(self, current: Mosaic, iterations: int, show: Callable[..., None]) -> Mosaic:
+        """One round, which replaces `current`. `show` is `Ledger.glimpse` at this round."""
         whole = self.job.options
         own = replace(whole, tol=TILE_TOLERANCE * whole.tol, max_iter=whole.max_iter - iterations)
         tasks = self._tasks(replace(self.job, options=own), current)
-        if self.workspace.map:
-            solved = list(self.workspace.map(TileTask.solve, tasks))
-        else:
-            solved = [task.solve(progress) for task in tasks]
+        here = (task.solve(partial(show, done)) for done, task in enumerate(tasks))
+        solved: Mosaic = []
+        show(0)
+        for pieces in self.workspace.map(TileTask.solve, tasks) if self.workspace.map else here:
+            solved.append(pieces)
+            show(len(solved))
         _discard(current)
         return solved
 
@@ -93,6 +111,7 @@ class _Rounds(NamedTuple):
         ]
 
     def _tasks(self, job: Job, current: Mosaic) -> list[TileTask]:
+        precision = precision_of(current)
         return [
             TileTask(
                 job=job,
@@ -100,6 +119,7 @@ class _Rounds(NamedTuple):
                 channels=self.channels,
                 tile=tile,
                 current=touching(current, tile.grown(2 * tile.overlap)),
+                precision=precision,
                 path=self.workspace.path(),
             )
             for tile in self.tiles
