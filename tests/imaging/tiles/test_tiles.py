@@ -19,7 +19,6 @@ from tfdenoise.imaging.tiles import rounds
 from tfdenoise.imaging.tiles.layout import plan_tiles
 from tfdenoise.problem.stencil import grid_problem
 
-
 # Most of these caps are far too small to be kept, which is how they get many tiles.
 pytestmark = pytest.mark.filterwarnings("ignore:it needs up to")
 
