@@ -24,7 +24,7 @@ SINGLE_ROUNDING = 2.0**-20
 DISPLAY_FORMATS = (AVIF, HEIC, JXL)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class SampleFitting:
     """From one format to another. It collects warnings, and the names of what is lost."""
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from tfdenoise.io.errors import FileError
 
@@ -26,8 +26,7 @@ CAMERA_RAW = (
 RAW_ADVICE = "a raw camera file is not read; develop it to a TIFF first"
 
 
-@dataclass(frozen=True)
-class Extra:
+class Extra(NamedTuple):
     """An optional library: the extra that brings it, and its names for pip and for `import`."""
 
     name: str
@@ -35,7 +34,7 @@ class Extra:
     module: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Format:
     """A file format.
 

@@ -15,7 +15,7 @@ COLUMNS = Record._fields
 DELIMITERS = ",;\t|"
 # How spreadsheets and data frames write back a value that is not a number.
 NOT_A_NUMBER = ("", "na", "n/a", "#n/a", "null")
-GROUPED_COUNT = re.compile(r"[1-9]\d{0,2}([,.'’\s]\d{3})+")
+GROUPED_COUNT = r"[1-9]\d{0,2}([,.'’\s]\d{3})+"
 NOT_A_LOG = f"not a convergence log: no row has the columns {','.join(COLUMNS)}"
 
 
@@ -98,7 +98,7 @@ def _record(header: list[str], cells: list[str]) -> Record:
 
 
 def _count(name: str, text: str) -> int:
-    value = _number(name, re.sub(r"\D", "", text) if GROUPED_COUNT.fullmatch(text) else text)
+    value = _number(name, re.sub(r"\D", "", text) if re.fullmatch(GROUPED_COUNT, text) else text)
     if value < 0 or not value.is_integer():
         raise ValueError(f"{name} is {text!r}, not a whole number")
     return int(value)

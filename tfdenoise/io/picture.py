@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,15 +57,14 @@ class Resolution:
         return x // common, y // common
 
 
-@dataclass(frozen=True)
-class Animation:
+class Animation(NamedTuple):
     """Each frame's milliseconds, and how often the whole is played (0 is for ever)."""
 
     durations: tuple[float, ...]
     plays: int = 0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Metadata:
     """Everything but the samples.
 
@@ -99,7 +98,7 @@ class Metadata:
     dropped: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Series:
     """Pages of one size and type, with what it takes to write them again."""
 
@@ -135,7 +134,7 @@ class Series:
         return replace(self, metadata=replace(self.metadata, **changes))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
     """A file's content. It has several series when its pages differ in size or type.
 

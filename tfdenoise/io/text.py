@@ -4,13 +4,14 @@ import re
 
 # Control characters, line and paragraph separators, the overrides of writing direction, and the
 # surrogates that stand for a name's undecodable bytes.
-UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+UNPRINTABLE = "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 ESCAPED_BYTES = range(0xDC80, 0xDD00)
 
 
 def printable(text: str) -> str:
     """`text` on one line, with an escape for each character that could steer a terminal."""
-    return UNPRINTABLE.sub(_escape, text)
+    # Compiling the pattern takes a millisecond of start-up.
+    return text if text.isprintable() else re.sub(UNPRINTABLE, _escape, text)
 
 
 def _escape(match: re.Match[str]) -> str:

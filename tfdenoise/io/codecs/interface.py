@@ -4,10 +4,9 @@ import importlib
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import BinaryIO, cast
+from typing import BinaryIO, NamedTuple, cast
 
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.formats import Format, open_content, split_suffix
@@ -17,8 +16,7 @@ DEFAULT_QUALITY = 95
 ORDINARY_TILE_SAMPLES = 1 << 24
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """A file or its bytes, and the limits on reading it. If `zipped`, it is read through gzip."""
 
     content: Path | bytes
@@ -63,8 +61,7 @@ class Source:
         return self.content.resolve() if size_in_bytes > self.stream_above else None
 
 
-@dataclass(frozen=True)
-class WriteOptions:
+class WriteOptions(NamedTuple):
     """What the user asked for.
 
     Attributes:

@@ -3,7 +3,7 @@
 import os
 import struct
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8 = 1, 2, 3, 4, 5, 7, 13, 16
 # The `struct` format of one value of each type. The two types for offsets are left out.
@@ -47,8 +47,7 @@ class Tag:
 Directory = dict[int, "Tag | Directory"]
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """The byte order, "<" or ">", and whether offsets have BigTIFF's 64 bits."""
 
     byte_order: str = "<"

@@ -20,7 +20,7 @@ REVERSED = {
     **{5: (), 6: (ROWS,), 7: (ROWS, COLUMNS), 8: (COLUMNS,)},
 }
 FIRST_TRANSPOSED = 5
-XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>))(\d)""")
+XMP_ORIENTATION = rb"""(tiff:Orientation(?:\s*=\s*["']|>))(\d)"""
 
 
 def upright(series: Series) -> Series:
@@ -34,7 +34,7 @@ def upright(series: Series) -> Series:
     series = series.with_stack(pixels=pixels, alpha=alpha).with_metadata(
         orientation=1,
         exif=metadata.exif and upright_exif(metadata.exif, transposed),
-        xmp=metadata.xmp and XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
+        xmp=metadata.xmp and re.sub(XMP_ORIENTATION, rb"\g<1>1", metadata.xmp),
     )
     if transposed and (resolution := metadata.resolution):
         series = series.with_metadata(
@@ -47,7 +47,7 @@ def upright(series: Series) -> Series:
 
 
 def xmp_orientation(xmp: bytes) -> int:
-    match = XMP_ORIENTATION.search(xmp)
+    match = re.search(XMP_ORIENTATION, xmp)
     return int(match[2]) if match and int(match[2]) in REVERSED else 1
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 # A mask and overviews. They are TIFF files, but not pictures in their own right.
 RASTERS = (".msk", ".ovr")
 # Most .aux.xml files hold only statistics, which programs make again.
-NOT_DERIVED = re.compile(rb"<(SRS|GeoTransform|GCPList|NoDataValue)\b")
+NOT_DERIVED = rb"<(SRS|GeoTransform|GCPList|NoDataValue)\b"
 AUX_BYTES = 1 << 20
 
 
@@ -27,4 +27,4 @@ def _matters(aux: str) -> bool:
     if not os.path.isfile(aux):
         return False
     with open(aux, "rb") as file:
-        return bool(NOT_DERIVED.search(file.read(AUX_BYTES)))
+        return bool(re.search(NOT_DERIVED, file.read(AUX_BYTES)))

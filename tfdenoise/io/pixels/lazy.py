@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from tfdenoise.problem.solution import Array
 BLOCK_SAMPLES = 1 << 22
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LazyPixels:
     """Read-only `Pixels`. `fetch` is given slices that have a start and a stop, within bounds."""
 
@@ -33,21 +34,16 @@ class LazyPixels:
         raise TypeError("the pixels of an input are read-only")
 
 
-@dataclass(frozen=True)
-class _Mapped:
-    function: Callable[..., Array]
-    sources: tuple[Pixels, ...]
-
-    def __call__(self, region: Box) -> Array:
-        whole_pixels = (*region[:4], slice(None))
-        return self.function(*(source[whole_pixels] for source in self.sources))[..., region[4]]
+def _map(function: Callable[..., Array], sources: tuple[Pixels, ...], region: Box) -> Array:
+    whole_pixels = (*region[:4], slice(None))
+    return function(*(source[whole_pixels] for source in sources))[..., region[4]]
 
 
 def mapped(function: Callable[..., Array], *sources: Pixels) -> Pixels:
     """`function` of the sources, pixel by pixel and on demand. It may change type and channels."""
     probe = function(*(np.zeros((1, 1, 1, 1, s.shape[4]), s.dtype) for s in sources))
     shape = (*sources[0].shape[:4], probe.shape[4])
-    return LazyPixels(shape, probe.dtype, _Mapped(function, sources))
+    return LazyPixels(shape, probe.dtype, partial(_map, function, sources))
 
 
 def loaded(pixels: Pixels) -> Array:

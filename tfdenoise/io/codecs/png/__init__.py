@@ -3,7 +3,7 @@
 import itertools
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
 import imagecodecs
@@ -43,8 +43,7 @@ class _Control(NamedTuple):
     blend: int
 
 
-@dataclass(frozen=True)
-class _Native:
+class _Native(NamedTuple):
     """The ancillary chunks before the pixels, and behind them.
 
     `poster` is set if the first frame is shown only by viewers that cannot animate.

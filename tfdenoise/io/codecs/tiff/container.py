@@ -133,7 +133,7 @@ class Container:
     def finish(self, chain: list[Written]) -> None:
         """Write the directories and the header."""
         self.append([bytes(self.end % 2)])
-        big = replace(self.dialect, big=True)
+        big = self.dialect._replace(big=True)
         fits = self.end + len(self._directories(chain, self.end, big)) <= LARGEST_CLASSIC
         dialect = self.dialect if fits else big
         self.file.write(self._directories(chain, self.end, dialect))
