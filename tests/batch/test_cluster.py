@@ -60,7 +60,15 @@ distributed.Client.nthreads = nthreads
 distributed.Client.close = lambda self: lock.acquire()
 """
 POISON = """import os, sys
-sys.addaudithook(lambda event, args: event == "open" and "00.png" in str(args[0]) and os._exit(1))
+sys.addaudithook(lambda event, args: event == "open" and "01.png" in str(args[0]) and os._exit(1))
+"""
+# A result is fetched so late that the next file has killed the worker that holds it.
+SLOW_FETCH = """import asyncio, distributed.scheduler as scheduler
+fetch = scheduler.gather_from_workers
+async def late(*args, **options):
+    await asyncio.sleep(0.3)
+    return await fetch(*args, **options)
+scheduler.gather_from_workers = late
 """
 
 
@@ -164,9 +172,11 @@ def test_a_file_that_kills_every_worker_fails_alone():
     env = os.environ | {
         "DASK_DISTRIBUTED__WORKER__PRELOAD": "['poison.py']",
         "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+        "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1h",
     }
-    result = run("in", "out", *LAM, "--scheduler=local", "--jobs=1", "--json", env=env, code=1)
-    assert ["died" in line.get("error", "") for line in lines(result.stdout)] == [1, 0, 0]
+    args = ("in", "out", *LAM, "--scheduler=local", "--jobs=1", "--json")
+    result = run(*args, env=env, prelude=SLOW_FETCH, code=1)
+    assert ["died" in line.get("error", "") for line in lines(result.stdout)] == [0, 1, 0]
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])

@@ -24,12 +24,17 @@ from tfdenoise.stopping import Stopped, guardedmanager, uninterrupted
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 CLOSE_SECONDS = 10
+FETCH_SECONDS = 1.0
+# A task is tried alone this often before it is blamed. A worker that starts just after another has
+# died can be lost through no fault of its task.
+TRIALS = 2
 # Tasks that are submitted ahead, for each thread of the cluster and at least. A bound keeps the
 # scheduler's memory flat; the least leaves work for workers that join later.
 AHEAD_PER_THREAD = 4
 LEAST_AHEAD = 64
 LOST = "the connection to the scheduler was lost; --skip-existing resumes"
 DEATHS = "the workers that took it died; if memory ran out, lower --max-memory"
+DIED = object()
 
 
 @contextmanager
@@ -139,27 +144,39 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task], options: TaskOptions) -> Iterator[Result]:
         """The results, as they are finished."""
-        work, suspects = partial(_run_on_worker, options), []
-        for index, future in self._finished(work, tasks):
-            try:
-                yield self._result(future)
-            except FileError:
-                suspects.append(tasks[index])
-        # Dask also blames a death on the tasks that were only waiting at that worker.
-        for task in suspects:
-            try:
-                yield from (self._result(future) for _, future in self._finished(work, [task]))
-            except FileError as error:
-                yield Failed(task, str(error))
+        for index, result in self._judged(partial(_run_on_worker, options), tasks):
+            yield Failed(tasks[index], DEATHS) if result is DIED else result
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """The results, in order."""
         early, due = {}, 0
-        for index, future in self._finished(function, items):
-            early[index] = self._result(future)
+        for index, result in self._judged(function, list(items)):
+            if result is DIED:
+                raise FileError(DEATHS)
+            early[index] = result
             while due in early:
                 yield early.pop(due)
                 due += 1
+
+    def _judged(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each item's index and result, which is `DIED` only if it kills workers on its own.
+
+        Dask also blames a death on the tasks that were only waiting at that worker.
+        """
+        suspects = []
+        for index, result in self._finished(function, items):
+            if result is DIED:
+                suspects.append(index)
+            else:
+                yield index, result
+        for index in suspects:
+            for _ in range(TRIALS):
+                ((_, result),) = self._finished(function, [items[index]])
+                if result is not DIED:
+                    break
+            yield index, result
 
     def _finished(
         self, function: Callable[[Any], Any], items: Iterable[Any]
@@ -182,15 +199,25 @@ class Cluster:
         submit(max(LEAST_AHEAD, AHEAD_PER_THREAD * threads))
         for future in futures:
             submit(1)
-            yield indices.pop(future), future
+            index, result = indices.pop(future), _result(future)
+            future.release()  # Or the death of its worker would have it run again.
+            yield index, result
 
-    def _result(self, future: Any) -> Any:
+
+def _result(future: Any) -> Any:
+    """If its worker has just died, Dask goes on calling it for long. So give up, and ask anew."""
+    seconds = FETCH_SECONDS
+    while True:
         if future.cancelled():
             raise ClusterError(LOST)
         try:
-            return future.result()
-        except distributed.KilledWorker as error:
-            raise FileError(DEATHS) from error
+            return future.result(timeout=seconds)
+        except distributed.KilledWorker:
+            return DIED
+        except TimeoutError:
+            if future.status == "error" and isinstance(future.exception(), TimeoutError):
+                raise  # The task's own.
+            seconds *= 2
 
 
 @contextmanager
