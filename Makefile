@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= peers sparse scaling convergence quality repairs folder cluster signals inner_loops large
+BENCHMARKS ?= photographs peers kernels sparse scaling convergence quality repairs folder cluster signals inner_loops large
 
 .PHONY: demo test lint bench reproduce pictures clean
 
@@ -40,9 +41,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@echo "Installing into $(VENV), and compiling the kernels. That takes a minute or two."
+	$(PIP) --editable .
 	touch $@
 
-$(VENV)/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $(VENV)/installed $@
+# Asked for by name, the package counts as installed, so pip adds the extra and compiles nothing.
+$(VENV)/installed-dev: $(VENV)/installed
+	$(PIP) 'tfdenoise[dev]'
+	touch $@

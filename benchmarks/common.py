@@ -85,9 +85,9 @@ print(peak * (1 if sys.platform == "darwin" else 1024))
 """
 
 
-def peak_memory(arguments: Sequence[str], cap: int = 0) -> tuple[int, str]:
+def peak_memory(arguments: Sequence[str], cap: int = 0, cwd: Path | None = None) -> tuple[int, str]:
     """A command's peak resident bytes, and its stdout. The system refuses it more than `cap`."""
     parent = [sys.executable, "-c", _SMALL_PARENT, str(cap), *arguments]
-    printed = subprocess.run(parent, check=True, stdout=subprocess.PIPE, text=True).stdout
+    printed = subprocess.run(parent, check=True, stdout=subprocess.PIPE, text=True, cwd=cwd).stdout
     output, _, peak = printed.rstrip().rpartition("\n")
     return int(peak), output
