@@ -14,6 +14,8 @@ MEMINFO = Path("/proc/meminfo")
 OWN_STATUS = Path("/proc/self/status")
 # The address space that a thread reserves for its stack and its heap, used or not.
 THREAD_SPACE = 72 * 2**20
+# Version 1 of control groups writes a larger number where version 2 writes "max".
+NO_LIMIT = 2**60
 
 
 def usable_cores() -> int:
@@ -50,11 +52,10 @@ def _container_headroom() -> Iterator[int]:
             ("memory.high", "memory.current", "inactive_file"),  # Beyond it a run crawls.
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
         ):
-            words = _words(group / limit_file) + _words(group / usage_file)
-            if len(words) == 2 and words[0].isdigit():
-                limit, usage = map(int, words)
+            limit = _number(group / limit_file)
+            if 0 < limit < NO_LIMIT:
                 # Cached files count as used, but give way when memory is needed.
-                used = usage - _field(group / "memory.stat", cache_field)
+                used = _number(group / usage_file) - _field(group / "memory.stat", cache_field)
                 yield max(limit - used, limit // 8)
 
 
@@ -79,12 +80,18 @@ def _cgroups(controller: str) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             own = Path(path.lstrip("/"))
             for mount in _mounts(controller) if controllers else [CGROUP_ROOT]:
-                yield from (mount / group for group in (own, *own.parents))
+                yield from filter(os.path.isdir, (mount / group for group in (own, *own.parents)))
 
 
 def _mounts(controller: str) -> list[Path]:
     """Version 1 names a folder for its controllers, but in any order: "cpuacct,cpu" is common."""
-    return [path for path in CGROUP_ROOT.glob("*") if controller in path.name.split(",")]
+    names = os.listdir(CGROUP_ROOT) if os.access(CGROUP_ROOT, os.R_OK) else []
+    return [CGROUP_ROOT / name for name in names if controller in name.split(",")]
+
+
+def _number(path: Path) -> int:
+    word = "".join(_words(path))
+    return int(word) if word.isdigit() else 0
 
 
 def _field(path: Path, name: str) -> int:
