@@ -25,13 +25,15 @@ FIRST_RHOS = (6.0, 2.4, 3.8, 1.0)
 RISE_POWER, RISE_DELAY = 2.4, 20
 # The share of the gap's mismatch that polishing leaves, by order, unless a polish shows more.
 LEFT_OVER = (0.15, 0.05, 0.018, 0.007)
+# A polish leaves this much of the slack. With less allowance it would creep on for long.
+SLACK_LEFT = 1.15
 # ρ leaps if the slack is this many times the mismatch. It falls if it is less than is left over.
 LEAP_AT, LEAP_POWER, LONGEST_LEAP = 10, 0.2, 4
 FALL_POWER, LONGEST_FALL = 0.4, 5
 # For so many iterations the mismatch is mostly that of the start, and no reason to fall.
 EARLY = 45
 # A check comes when this power of the iterations should have closed the gap...
-CLOSING_POWER = 3.0
+CLOSING_POWER = 3.7
 FIRST_CHECK, SHORTEST_WAIT = 10, 4
 # ... or when they have grown by this share, while ρ rises or while it is held.
 RISING_WAIT, HELD_WAIT = 0.6, 0.25
@@ -62,13 +64,13 @@ def polished_admm(problem: Problem, order: int, tol: float, start: Iterate) -> I
             near = held or check.slack < ROUNDING_MARGIN * rounding
             iterate.coarse = near and rounding > ROUNDING_SHARE * goal
             yield iterate
-            outlook = check.slack + pace.left_over * check.mismatch
+            outlook = SLACK_LEFT * check.slack + pace.left_over * check.mismatch
             # A polish also shows whether ρ must really be held.
             if outlook <= goal or (held and iteration >= 2 * polished_at):
                 outlook = yield from _polish(problem, iterate, check, goal, pace.age / 2)
                 polished_at = iteration
                 if check.mismatch > 0:
-                    left_over = (outlook - check.slack) / check.mismatch
+                    left_over = (outlook - SLACK_LEFT * check.slack) / check.mismatch
                     pace.left_over = min(max(left_over, LEFT_OVER[order]), 1)
             factor *= pace.correct(check, may_fall=iteration > EARLY)
             due += pace.wait(outlook, goal) + 2 * SHORTEST_WAIT * (iteration == polished_at)
