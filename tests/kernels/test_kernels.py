@@ -132,6 +132,19 @@ def test_streamed_solve_is_nearly_exact(build, order, kind, dtype, shape, rho):
     assert_close(ours[1], dual, dtype)
 
 
+@given(
+    shape=st.tuples(st.integers(2, 700), st.integers(1, 70)),
+    order=st.integers(0, 3),
+    rho=st.floats(-6, 5).map(lambda power: 10**power),
+)
+def test_any_picture_is_solved_nearly_exactly(shape, order, rho):
+    y = np.random.default_rng(0).random(shape)
+    problem = grid_problem(y, order=order, lam=0.1, threads=3)
+    beta = np.zeros(shape, np.float32)
+    problem.split(beta, np.zeros(problem.operator.dual_shape, np.float32), rho, 0, 0)
+    np.testing.assert_allclose(beta, problem.operator.solve_shifted(rho, y), atol=0.01)
+
+
 def run_sweeps(shape, order, kind, norm, threads):
     y = scene(shape).astype(np.float32)
     problem = grid_problem(y, order=order, lam=0.05, kind=kind, norm=norm, threads=threads)

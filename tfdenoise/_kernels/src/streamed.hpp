@@ -6,6 +6,8 @@
 // neither does the result.
 #pragma once
 
+#include <optional>
+
 #include "lines.hpp"
 #include "recursion.hpp"
 #include "sweeps.hpp"
@@ -106,23 +108,25 @@ void split_streamed(const Grid& grid, const Penalty& penalty, int threads, Data 
     constexpr int lanes = 2 * Vec<T>::width;
     const Index height = grid.size[0];
     lead = (lead + lanes - 1) / lanes * lanes;
-    const Index wanted = std::max(rows_per_block, 2 * lead);
-    const Runs blocks{height, int(std::max(height / wanted, Index(1))), lanes};
+    // An even number of blocks gives two threads equal shares.
+    const Index pairs = height / std::max(rows_per_block, 2 * lead) / 2;
+    const Runs blocks{height, int(std::max(2 * pairs, Index(1))), lanes};
     const Runs bands{blocks.count, std::min(blocks.count, useful_threads(grid, threads))};
     const auto dct = Dct<T>::of_length(length);
     const Recursion<T> recursion(grid, *dct, sizes.rho);
 
-    std::vector<BandView<T>> betas, states;
-    for (int band = 0; band < bands.count; ++band) {
+    // The copies are too large to leave to one thread.
+    std::vector<std::optional<BandView<T>>> betas(bands.count), states(bands.count);
+    parallel_for(bands.count, [&](int band) {
         const Index begin = blocks.begin(int(bands.begin(band)));
         const Index end = blocks.begin(int(bands.end(band)));
-        betas.emplace_back(grid, beta, 1, begin, end, lead + 2 * grid.reach());
-        states.emplace_back(grid, state, grid.directions(), begin, end, lead + grid.reach());
-    }
+        betas[band].emplace(grid, beta, 1, begin, end, lead + 2 * grid.reach());
+        states[band].emplace(grid, state, grid.directions(), begin, end, lead + grid.reach());
+    });
     parallel_for(bands.count, [&](int band) {
         const FlushSubnormals flush;
-        const Source<T> old = [&view = betas[band]](Index i) { return view(i); };
-        const Residual<T> residual(grid, penalty, y, old, states[band], sizes);
+        const Source<T> old = [&view = *betas[band]](Index i) { return view(i); };
+        const Residual<T> residual(grid, penalty, y, old, *states[band], sizes);
         const RowRing<T> ring(grid, *dct, lead, height / blocks.count + lanes);
         int block = int(bands.begin(band));
         for (Index next = std::max(blocks.begin(block) - lead, Index(0)); block < bands.end(band);

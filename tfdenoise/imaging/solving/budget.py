@@ -29,13 +29,17 @@ class Budget:
         return self.held + PROCESS_BYTES * self.whole_process
 
     @property
+    def _codecs(self) -> int:
+        """They take about as much again as the pictures, but not while the solver runs."""
+        return self.held * self.whole_process
+
+    @property
     def for_solving(self) -> int:
-        return max(self.cap - self._fixed, int(LEAST_SHARE * self.cap))
+        return max(self.cap - self._fixed, self._codecs, int(LEAST_SHARE * self.cap))
 
     def warning(self, solving: float) -> str | None:
         """What the run really needs, if that is more than the cap."""
-        # A codec takes about as much again as the pictures, but not while the solver runs.
-        need = self._fixed + max(solving, self.held * self.whole_process)
+        need = self._fixed + max(solving, self._codecs)
         if need <= self.cap:
             return None
         return (
