@@ -169,7 +169,7 @@ def test_layout_windows_add_up_to_one_and_avoid_the_cuts(page, guard, alignment,
     [
         ((700, 900), {"order": 0, "lam": 0.1}),
         ((500, 600), {"order": 3, "lam": 0.01, "tol": 1e-7, "max_iter": 150}),
-        ((400, 500), {"order": 2, "lam": 1, "operator": "axis", "max_iter": 400}),
+        ((500, 600), {"order": 2, "lam": 1, "operator": "axis", "max_iter": 400}),
         ((60, 70, 80), {"order": 2, "lam": 0.02}),
     ],
 )

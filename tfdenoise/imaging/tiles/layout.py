@@ -16,6 +16,8 @@ LARGEST_TILE = {2: 1600**2, 3: 224**3}
 # A tile reads this far beyond its core, if memory allows. At λ = 0.2 one round
 # of tiles then reaches the default gap at every order.
 OVERLAP = {2: 64, 3: 16}
+# From order 1 on, a cut's effect fades sooner than across the plateaus of order 0.
+NARROW_OVERLAP = {2: 40, 3: 16}
 # Smaller tiles would save a few megabytes at most, and at large λ their rounds stop converging.
 SMALLEST_SIDE = {2: 160, 3: 40}
 NARROWEST_BLEND = 4
@@ -80,31 +82,53 @@ class Tile:
 
 
 def plan_tiles(
-    page: tuple[int, ...], guard: int, alignment: int, fits: Callable[[tuple[int, ...]], bool]
+    page: tuple[int, ...],
+    guard: int,
+    alignment: int,
+    fits: Callable[[tuple[int, ...]], bool],
+    narrow: bool = False,
 ) -> list[Tile]:
     """The fewest tiles that each fit, or the smallest useful ones if none does.
 
-    Windows are 0 within `guard` pixels of where a box cuts the page.
+    Windows are 0 within `guard` pixels of where a box cuts the page. `narrow` asks for the smaller
+    overlap.
     """
 
     def aligned(length: float) -> int:
         return math.ceil(length / alignment) * alignment
 
+    def allowed(shape: tuple[int, ...]) -> bool:
+        return math.prod(shape) <= LARGEST_TILE[len(page)] and fits(shape)
+
+    def largest(counts: list[int]) -> tuple[int, ...]:
+        return tuple(
+            min(aligned((size - 2 * overlap) / count) + 2 * overlap + alignment, size)
+            for size, count in zip(page, counts, strict=True)
+        )
+
     least_overlap = aligned(guard + NARROWEST_BLEND)
     least_side = max(SMALLEST_SIDE[len(page)], 4 * least_overlap)
     side = max(page)
-    while side > least_side:
-        shape = tuple(min(side, size) for size in page)
-        if math.prod(shape) <= LARGEST_TILE[len(page)] and fits(shape):
-            break
+    while side > least_side and not allowed(tuple(min(side, size) for size in page)):
         side = side * 15 // 16
     side = max(side, least_side)
-    overlap = max(least_overlap, aligned(min(OVERLAP[len(page)], side // 5)))
+    overlap = max(
+        least_overlap, aligned(min((NARROW_OVERLAP if narrow else OVERLAP)[len(page)], side // 5))
+    )
     blend = min(overlap - guard, overlap // 2)
 
+    counts = [
+        1 if size <= side else math.ceil((size - 2 * overlap) / (side - 2 * overlap))
+        for size in page
+    ]
+    # Rounding up along every axis often leaves room for one cut less along some.
+    for axis in np.argsort(counts, kind="stable"):
+        fewer = [count - int(other == axis) for other, count in enumerate(counts)]
+        if fewer[axis] and allowed(largest(fewer)):
+            counts = fewer
+
     cores = []
-    for size in page:
-        count = 1 if size <= side else math.ceil((size - 2 * overlap) / (side - 2 * overlap))
+    for size, count in zip(page, counts, strict=True):
         # The first and the last core have no neighbour on one side, and so can be longer.
         step = (size - 2 * overlap) / count
         edges = [0, *(aligned(overlap + step * k) for k in range(1, count)), size]

@@ -47,7 +47,7 @@ def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> 
     def fits(shape: tuple[int, ...]) -> bool:
         return _bytes_for_tile(job, shape) <= job.memory
 
-    tiles = plan_tiles(pages.shape, model.guard, model.alignment, fits)
+    tiles = plan_tiles(pages.shape, model.guard, model.alignment, fits, bool(model.order))
     ledger.foresee(max(_bytes_for_tile(job, extent(tile.box)) for tile in tiles))
     if workspace.map:
         job = _with_pixels_on_disk(job, workspace)
