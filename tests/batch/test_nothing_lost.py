@@ -111,7 +111,8 @@ def test_a_full_disk_changes_nothing(older, room, culprit):
 def test_a_disk_that_is_too_full_for_tiles_leaves_none():
     save("in.png", noisy((600, 500)))
     result = run("in.png", "out.png", *LAM, "--max-memory=4M", prelude=FULL_DISK.format(99), code=1)
-    assert result.stderr == f"error: in.png: cannot keep tiles in {Path.cwd()}: File too large\n"
+    _, error = result.stderr.splitlines()  # The first line says that the cap is too small.
+    assert error == f"error: in.png: cannot keep tiles in {Path.cwd()}: File too large"
     assert os.listdir() == ["in.png"]
 
 

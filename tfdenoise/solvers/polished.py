@@ -27,7 +27,7 @@ RISE_POWER, RISE_DELAY = 2.4, 20
 LEFT_OVER = (0.15, 0.05, 0.018, 0.007)
 # A polish leaves this much of the slack. With less allowance it would creep on for long.
 SLACK_LEFT = 1.15
-# ρ leaps if the slack is this many times the mismatch. It falls if it is less than is left over.
+# ρ leaps if the slack is this many times the mismatch. It falls if a polish would leave more.
 LEAP_AT, LEAP_POWER, LONGEST_LEAP = 10, 0.2, 4
 FALL_POWER, LONGEST_FALL = 0.4, 5
 # For so many iterations the mismatch is mostly that of the start, and no reason to fall.
