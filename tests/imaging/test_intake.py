@@ -111,5 +111,5 @@ def test_a_masked_array_comes_back_masked(dtype):
 
 def test_memory_can_be_a_size():
     y = scene((200, 300))
-    by_name, by_number = (denoise(y, lam=0.05, max_memory=size) for size in ("1M", 2**20))
+    by_name, by_number = (denoise(y, lam=0.05, max_memory=size) for size in ("4M", 2**22))
     np.testing.assert_array_equal(by_name, by_number)
