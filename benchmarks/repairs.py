@@ -12,7 +12,7 @@ from scipy import ndimage
 from benchmarks.common import DATA, as_bytes, camera, fastest, print_table
 from tfdenoise import denoise
 
-# The most time, as a multiple of the automatic mode's without the option.
+# The most time, as a multiple of the automatic mode's without the option and the faults.
 MOST = {"specks": 1.3, "stripes": 1.3, "across_time": 2.0}
 
 
@@ -47,8 +47,9 @@ def timings() -> Iterator[tuple[str, str, float, float]]:
             "stripes": (plain + random.normal(0, 0.02, side), {"stripes": "columns"}),
         }
         for name, (picture, option) in pictures.items():
-            run = partial(denoise, as_bytes(picture))
-            without, with_it = fastest(run, partial(run, **option), repeats=3)
+            # With faults and no option, the automatic mode would mend a copy to measure it.
+            runs = partial(denoise, as_bytes(plain)), partial(denoise, as_bytes(picture), **option)
+            without, with_it = fastest(*runs, repeats=3)
             yield f"{side}², {name}", next(iter(option)), without, with_it
     scene = camera(sigma=0)
     frames = np.array([scene[2 * time : 2 * time + 384, :384] for time in range(12)])

@@ -58,7 +58,7 @@ def denoise_stack(
     memory = settings.max_memory or default_memory()
     with nullcontext(workspace) if workspace else guarded(Workspace()) as workspace:
         ready = prepare(given, settings, out, workspace, threads)
-        pages, model = ready.pages, _model(ready.pages, ready.settings)
+        pages, model = ready.pages, _model(ready.measured, ready.settings)
         if announce:
             announce(pages.count * pages.channels)
         arrays = {id(array): array for array in (stack.pixels, pages.stack.pixels, out)}

@@ -15,6 +15,7 @@ from tfdenoise.imaging.arrays.views import (
     plane_boxes,
     seen_through,
 )
+from tfdenoise.imaging.repairs.faults import Faults
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.workspace import Workspace
 
@@ -24,10 +25,13 @@ class Prepared:
     """The model is chosen for `pages` and `settings`.
 
     Attributes:
+        measured: The pages on which to measure the noise. They lack the specks and stripes that
+            were noticed, which stay in the result.
         parts: What it then solves, one after the other, and where each result goes.
     """
 
     pages: Pages
+    measured: Pages
     settings: Settings
     parts: list[tuple[Pages, Pixels]]
     mosaic: bool
@@ -39,7 +43,7 @@ def prepare(
     pages: Pages, settings: Settings, out: Pixels, workspace: Workspace, threads: int
 ) -> Prepared:
     """`out` has the shape of the stack that was given."""
-    shape, specks = out.shape, None
+    shape, specks, mended = out.shape, None, None
     warnings: list[str] = []
     # Values near the ends of the floats overflow in differences, which then count as missing.
     with np.errstate(all="ignore"):
@@ -50,14 +54,14 @@ def prepare(
             pages = Pages(as_mosaic_planes(pages.stack), settings, pages.output)
             out = MosaicPlanes(out)
         if settings.specks or settings.stripes:
-            from tfdenoise.imaging.repairs.repair import repaired
-
-            stack, count = repaired(pages.flat(), settings, workspace, threads)
-            pages, specks = pages.of(stack), count if settings.specks else None
+            asked = Faults(settings.specks, (settings.stripes,) if settings.stripes else ())
+            pages, count = _repaired(pages, asked, workspace, threads, exact=True)
+            specks = count if settings.specks else None
         if settings.automatic:
             from tfdenoise.imaging.repairs.notice import noticed
 
-            warnings += noticed(pages.flat(), settings)
+            if warnings := list((faults := noticed(pages.flat(), settings)).warnings()):
+                mended, _ = _repaired(pages, faults, workspace, threads, exact=False)
     if settings.across_time and not settings.automatic and pages.timeline.frames > 1:
         settings = replace(settings, across_time=False, volume=True)
         in_time = partial(FramesAsDepth, timeline=pages.timeline)
@@ -69,8 +73,23 @@ def prepare(
         windows = [partial(Window, box=box) for box in plane_boxes(out.shape, shape)]
         parts = [(pages.of(seen_through(each, pages.stack)), each(out)) for each in windows]
     return Prepared(
-        pages=pages, settings=settings, parts=parts, mosaic=mosaic, specks=specks, warnings=warnings
+        pages=pages,
+        measured=mended or pages,
+        settings=settings,
+        parts=parts,
+        mosaic=mosaic,
+        specks=specks,
+        warnings=warnings,
     )
+
+
+def _repaired(
+    pages: Pages, faults: Faults, workspace: Workspace, threads: int, *, exact: bool
+) -> tuple[Pages, int]:
+    from tfdenoise.imaging.repairs.repair import repaired
+
+    stack, count = repaired(pages.flat(), faults, workspace, threads, exact=exact)
+    return pages.of(stack), count
 
 
 def _is_mosaic(pages: Pages, settings: Settings) -> bool:

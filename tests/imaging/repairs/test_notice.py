@@ -5,6 +5,7 @@ from scipy import ndimage
 from skimage import data
 from support import DATA
 
+from tfdenoise import denoise_with_history
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import Stack
 from tfdenoise.imaging.repairs.notice import noticed
@@ -17,7 +18,7 @@ random = np.random.default_rng(0)
 
 def options_named(pixels):
     stack = Stack(pixels=np.atleast_3d(pixels)[None, None], full_scale=255)
-    warnings = noticed(Pages(stack, Settings()), Settings())
+    warnings = noticed(Pages(stack, Settings()), Settings()).warnings()
     return [warning.partition("--")[2].partition(" re")[0] for warning in warnings]
 
 
@@ -53,6 +54,23 @@ def hit(pixels, share, value):
 )
 def test_only_the_faults_that_are_there_are_named(pixels, options):
     assert options_named(pixels) == options
+
+
+@pytest.mark.parametrize(
+    ("fault", "option"),
+    [
+        (lambda y: hit(y, 0.01, 255), {"specks": True}),
+        (lambda y: hit(hit(y, 0.1, 0), 0.1, 255), {"specks": True}),
+        (lambda y: noisy(y + random.normal(0, 10, 300), 0), {"stripes": "columns"}),
+    ],
+    ids=["hot pixels", "salt and pepper", "stripes"],
+)
+@pytest.mark.filterwarnings("ignore:it has")
+def test_faults_do_not_throw_the_noise_estimate(fault, option):
+    plain = noisy(GREY, 8)
+    expected = denoise_with_history(plain).sigma
+    for options in ({}, option):
+        assert denoise_with_history(fault(plain), **options).sigma == pytest.approx(expected, 0.15)
 
 
 @pytest.mark.parametrize("name", ["grey", "colour", "phone", "microscope", "oct", "camera"])

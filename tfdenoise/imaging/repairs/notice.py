@@ -5,12 +5,12 @@ noise of phones, microscopes and cameras, of which none may raise a warning.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
+from tfdenoise.imaging.repairs.faults import Faults
 from tfdenoise.imaging.repairs.lone import lone_specks
 from tfdenoise.imaging.repairs.specks import SpeckFinder, channel_samples
 from tfdenoise.imaging.repairs.stripes import (
@@ -39,16 +39,16 @@ CROP_SIDE = 256
 AGREEMENT, OF_NOISE, OF_LEVEL = 1.7, 0.2, 0.4
 
 
-def noticed(pages: Pages, settings: Settings) -> Iterator[str]:
-    """Warnings about the faults of 2-D pages that were not asked to be removed."""
-    if not settings.specks and _has_specks(pages):
-        yield "it has specks, such as hot pixels, which denoising keeps; --specks replaces them"
+def noticed(pages: Pages, settings: Settings) -> Faults:
+    """The faults of 2-D pages that were not asked to be removed."""
     crops = sample_crops(pages, CROP_SIDE**2, max(SAMPLE_VALUES // pages.channels, CROP_SIDE**2))
     planes = np.stack([crop.floats().mean(axis=0) for crop in crops])
-    for name in STRIPES:
-        turned = planes.swapaxes(1, 2) if pages.stack.runs_down(name) else planes
-        if name != settings.stripes and _has_stripes(turned, pages.dtype.kind != "f"):
-            yield f"it has stripes along its {name}, which --stripes {name} removes"
+
+    def is_striped(lines: str) -> bool:
+        turned = planes.swapaxes(1, 2) if pages.stack.runs_down(lines) else planes
+        return lines != settings.stripes and _has_stripes(turned, pages.dtype.kind != "f")
+
+    return Faults(not settings.specks and _has_specks(pages), tuple(filter(is_striped, STRIPES)))
 
 
 def _has_specks(pages: Pages) -> bool:

@@ -16,9 +16,9 @@ from tfdenoise.imaging.arrays.boxes import Box, grid, grown, within
 from tfdenoise.imaging.arrays.depth import Depth
 from tfdenoise.imaging.arrays.pages import ALL, Pages, Samples
 from tfdenoise.imaging.arrays.stack import Stack
+from tfdenoise.imaging.repairs.faults import Faults
 from tfdenoise.imaging.repairs.specks import MARGIN, SpeckFinder, channel_samples
 from tfdenoise.imaging.repairs.stripes import Steps, along_rows, offsets, piece_length, row_steps
-from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.problem.solution import Array
 
@@ -28,27 +28,25 @@ SAMPLE_PIXELS, SAMPLE_VALUES = 2**17, 2**20
 
 
 def repaired(
-    pages: Pages, settings: Settings, workspace: Workspace, threads: int
+    pages: Pages, faults: Faults, workspace: Workspace, threads: int, *, exact: bool
 ) -> tuple[Stack, int]:
-    """The stack of 2-D `pages` without the faults that were asked for, and the count of specks.
+    """The stack of 2-D `pages` without these faults, and the count of specks.
 
-    Without their stripes, integers become floats, so that they are rounded only once.
+    If `exact`, integers without their stripes become floats, so that they are rounded only once.
     """
     stack = pages.stack
     sample = channel_samples(pages, min(SAMPLE_PIXELS, SAMPLE_VALUES // pages.channels))
-    dtype = sample.dtype if settings.stripes else pages.dtype
+    dtype = sample.dtype if faults.stripes and exact else pages.dtype
     in_memory = isinstance(stack.pixels, np.ndarray)
     pixels = (np.empty if in_memory else workspace.array)(stack.pixels.shape, dtype)
-    exact = Depth(dtype, stack.full_scale)
-    source, copy = pages.of(stack, exact), pages.of(replace(stack, pixels=pixels), exact)
+    own = Depth(dtype, stack.full_scale)
+    source, copy = pages.of(stack, own), pages.of(replace(stack, pixels=pixels), own)
     # A file that is read on demand may have one handle, which threads cannot share.
     run = partial(_run, threads if in_memory else 1)
 
     def finder(channel: int) -> SpeckFinder | None:
         integer = pages.dtype.kind != "f"
-        return (
-            SpeckFinder.of(sample[channel], integer, stack.full_scale) if settings.specks else None
-        )
+        return SpeckFinder.of(sample[channel], integer, stack.full_scale) if faults.specks else None
 
     def mend(page: int, core: Box, channel: int) -> int:
         return _copy(source, copy, page, core, channel, finders[channel])
@@ -60,8 +58,8 @@ def repaired(
     numbers, channels = range(pages.count), range(pages.channels)
     finders = run(finder, channels)
     count = sum(run(mend, numbers, grid(pages.shape, (REGION_SIDE, REGION_SIDE)), channels))
-    if settings.stripes:
-        run(partial(flatten, settings.stripes), numbers, channels)
+    for lines in faults.stripes:
+        run(partial(flatten, lines), numbers, channels)
     return copy.stack, count
 
 
