@@ -66,7 +66,13 @@ def offsets(steps: Steps) -> Array:
     found = np.zeros((len(steps.size) + 1, pieces))
     for _ in range(ROUNDS):
         size, variance = _without_edges(steps, np.diff(found, axis=0))
-        found = _detrended(Steps(size @ analysis, variance @ analysis**2)) @ waves
+        size, variance = size @ analysis, variance @ analysis**2
+        error = np.nan_to_num(median(variance))
+        level = np.sqrt(np.maximum(spread(size) ** 2 - CAUTION * error, 0) / 2)
+        used = [0, *np.flatnonzero(level[1:]) + 1]
+        found = _detrended(Steps(size[:, used], variance[:, used]), level[used]) @ waves[used]
+        if len(used) == 1:  # Even stripes do not make pieces look like edges.
+            break
     return found
 
 
@@ -95,8 +101,11 @@ def spread(values: Array) -> Array:
     return np.nan_to_num(median(np.abs(values))) / MEDIAN_DEVIATION
 
 
-def _detrended(steps: Steps) -> Array:
-    """The offsets that best explain these steps, given a trend that may bend and jump."""
+def _detrended(steps: Steps, level: Array) -> Array:
+    """The offsets that best explain these steps, given a trend that may bend and jump.
+
+    `level` is the offsets' standard deviation, by column. The first column is that of whole rows.
+    """
     known = ~np.isnan(steps.size)
     size = np.nan_to_num(steps.size)
     profile = np.cumsum(np.pad(size, [(1, 0), (0, 0)]), axis=0)
@@ -104,8 +113,6 @@ def _detrended(steps: Steps) -> Array:
     slope = running_median(np.diff(running_median(profile), axis=0))
     profile[1:] -= np.cumsum(slope, axis=0)
     trend = running_median(profile)
-    error = np.nan_to_num(median(steps.variance))
-    level = np.sqrt(np.maximum(spread(steps.size) ** 2 - CAUTION * error, 0) / 2)
     # Bands of several rows have few steps. Only those that span the picture can be told from it.
     level[0] = max(level[0], spread(np.where(known, (profile - trend)[1:], np.nan))[0])
     trend = np.where(np.abs(profile - trend) > RULED * level, profile, trend)
