@@ -12,6 +12,7 @@ LAYERS = [
     "report",
     "io",
     "imaging",
+    "noise",
     "models",
     "solvers",
     "problem",

@@ -1,27 +1,29 @@
-"""The patch operator, its kernels and its convex problem, against their definitions."""
+"""Groups of patches, their kernels and their convex problem, against their definitions."""
+
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import rms, scene
+from reference import rms
+from scipy import ndimage
 from scipy.fft import dctn
 
-from tfdenoise._kernels import compiled
-from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.arrays.stack import Stack
-from tfdenoise.imaging.auto.choose import choose_model
-from tfdenoise.imaging.auto.matching import Search, match
+from tfdenoise.imaging.auto.matching import Links, Search, match
 from tfdenoise.imaging.auto.pilot import pilot_estimate
-from tfdenoise.imaging.settings import Settings
-from tfdenoise.problem.patches import PatchOperator, PatchProblem, patch_dct, patch_problem
-from tfdenoise.problem.penalties.ellipsoids import EllipsoidPenalty
+from tfdenoise.problem.patches.filtering import FULL_GAIN, MU, FilterProblem
+from tfdenoise.problem.patches.groups import Groups
+from tfdenoise.problem.patches.overlap import LEAST_SHARE, PatchNoise
+from tfdenoise.problem.patches.transforms import cosines, haar, separable
+from tfdenoise.solvers.driver import drive
+from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
-from tfdenoise.solvers.solve import solve
+from tfdenoise.solvers.proximal import proximal
 
-CVXPY_ERROR = 1e-4
-SHAPES = [(8, 8), (8, 21), (19, 13), (3, 11, 17)]
+SHAPES = [(1, 8, 8), (1, 8, 21), (1, 19, 13), (3, 11, 17)]
+SPECTRUM = np.geomspace(3, 0.3, 64)
 
 
 @pytest.fixture(params=["best", "portable", "sparse"])
@@ -30,138 +32,128 @@ def path(request, monkeypatch):
         monkeypatch.setenv("TFDENOISE_KERNELS", request.param)
 
 
-def random_problem(shape, seed=0):
-    random = np.random.default_rng(seed)
-    y = random.standard_normal(shape)
-    groups = match(y, Search(8, 8, 3, 1), 1)
-    operator = PatchOperator(groups, random.uniform(0.2, 1, len(groups.corners)))
-    weights = np.exp(random.normal(1, 1, operator.dual_shape)).astype(np.float32)
-    weights[random.random(weights.shape) < 0.1] = 0
-    return patch_problem(y, operator, weights), random
+def neighbours(slices):
+    others = np.arange(slices)[:, np.newaxis] + [-1, 1]
+    return Links.still(np.where(others < slices, others, -1))
+
+
+def random_problem(shape):
+    random = np.random.default_rng(0)
+    y, pilot = random.standard_normal((2, *shape), np.float32)
+    groups = match(y, Search(6, 3, 1), neighbours(shape[0]), 1)
+    noise = PatchNoise.seen_by(cosines(), SPECTRUM)
+    return FilterProblem(y, pilot, groups, noise, random.uniform(0.5, 2, len(groups.corners)))
+
+
+def dense_filter(problem):
+    """C, and C·F, from the definition."""
+    size, columns = problem.y.size, problem.y.shape[-1]
+    transform = np.kron(haar(16), separable(cosines()))
+    offsets = np.add.outer(np.arange(8) * columns, np.arange(8)).ravel()
+    cover, weighted = np.zeros(size), np.zeros((size, size))
+    for corners, gains in zip(problem.groups.corners, problem.gains, strict=True):
+        rows = transform @ np.eye(size)[np.add.outer(corners, offsets).ravel()]
+        cover += np.square(rows).sum(axis=0)
+        weighted += rows.T * (gains.ravel() / FULL_GAIN) @ rows
+    return cover, weighted
 
 
 def test_the_patch_transform_is_scipys_dct():
     patch = np.random.default_rng(0).random((8, 8))
-    assert np.allclose(patch_dct() @ patch.ravel(), dctn(patch, norm="ortho").T.ravel())
+    assert np.allclose(separable(cosines()) @ patch.ravel(), dctn(patch, norm="ortho").T.ravel())
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_products_equal_the_matrix_whose_gram_matrix_is_diagonal(shape, path):
-    problem, random = random_problem(shape)
-    operator, matrix = problem.operator, problem.operator.matrix
-    dual = random.standard_normal(operator.dual_shape)
-    assert np.allclose(operator.apply(problem.y).ravel(), matrix @ problem.y.ravel())
-    assert np.allclose(operator.adjoint(dual).ravel(), matrix.T @ dual.ravel())
-    dense = matrix.toarray()
-    assert np.allclose(dense.T @ dense, np.diag(operator.diagonal.ravel()))
-    assert operator.diagonal.min() > 0
+def test_the_filter_is_its_matrix_and_keeps_a_constant(shape, path):
+    problem = random_problem(shape)
+    cover, weighted = dense_filter(problem)
+    assert np.allclose(problem.groups.cover.ravel(), cover) and cover.min() > 0.99
+    for dtype, error in ((np.float64, 1e-10), (np.float32, 1e-4)):
+        beta, dual = problem.split(problem.y.astype(dtype))
+        assert np.allclose(beta.ravel(), weighted @ problem.y.ravel() / cover, atol=error)
+        assert np.allclose(beta + MU * dual, problem.y, atol=error)
+    assert np.allclose(problem.split(np.ones(shape))[0], 1)
 
 
-@pytest.mark.skipif(not compiled(), reason="the kernels are not built")
-@pytest.mark.parametrize("kernels", ["", "portable"])
-@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 3e-2), (np.float64, 1e-6)])
-@pytest.mark.parametrize("shape", SHAPES[2:])
-def test_fused_sweeps_equal_numpys(shape, dtype, error, kernels, monkeypatch):
-    """In float32 a sweep stops Newton's method early, and later sweeps catch up."""
-    monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
-    fused, random = random_problem(shape)
-    plain = PatchProblem(fused.y, fused.operator, fused.penalty.weights)
-    beta, state = random.standard_normal(shape), random.standard_normal(fused.operator.dual_shape)
-    state[0] *= 1e-3  # Inside its ellipsoid, but for its rows of weight 0.
-    window = random.random(shape)
-
-    def results(problem, dtype):
-        b, u = beta.astype(dtype), state.astype(dtype)
-        yield from problem.certify(b, u)
-        yield problem.penalty_within(b, window)
-        yield problem.explained_by(u, window)
-        problem.split(b, u, 3.0, -0.7, 5.1)
-        yield from (b.copy(), u.copy())
-        b, u = beta.astype(dtype), problem.penalty.project(state).astype(dtype)
-        yield problem.primal_from(u)
-        yield from problem.ascend(b, u, 0.5, True)
-        yield from (b, u)
-
-    for ours, theirs in zip(results(fused, dtype), results(plain, np.float64), strict=True):
-        assert rms(ours, theirs) <= error * rms(theirs, 0)
-
-
-@given(st.integers(0, 10**6), st.floats(-3, 3))
-def test_projections_are_feasible_and_nearest(seed, size):
-    random = np.random.default_rng(seed)
-    weights = np.exp(random.normal(0, 3, (4, 2, 3))).astype(np.float32)
-    points = 10**size * random.standard_normal(weights.shape)
-    penalty = EllipsoidPenalty(1.0, 2, weights)
-    nearest = penalty.project(points)
-    assert np.linalg.norm(nearest / weights, axis=(1, 2)).max() <= 1 + 1e-12
-    # No feasible point lies further along what is left. The penalty is the support function.
-    rest = points - nearest
-    furthest, reached = penalty.terms(rest).ravel(), (rest * nearest).sum(axis=(1, 2))
-    assert np.allclose(reached, furthest, rtol=1e-5, atol=1e-9 * 10**size)
-
-
-def minimiser(problem):
-    beta = cp.Variable(problem.y.size)
-    rows = problem.penalty.weights.reshape(-1, 1) * problem.operator.matrix.toarray()
-    # A group's triangular factor has its norm, in fewer rows.
-    factors = (np.linalg.qr(g, mode="r") for g in np.split(rows, len(problem.operator.scales)))
-    penalty = sum(cp.norm(factor @ beta) for factor in factors)
-    cp.Problem(cp.Minimize(cp.sum_squares(problem.y.ravel() - beta) / 2 + penalty)).solve(
-        cp.CLARABEL
+@pytest.mark.parametrize("solver", ["auto", "gdga"])
+@pytest.mark.parametrize("tol", [1e-2, 1e-10])
+def test_the_certificate_holds_against_cvxpy(solver, tol, path):
+    problem = random_problem((1, 11, 13))
+    cover, weighted = dense_filter(problem)
+    curvature = (cover[:, None] * np.linalg.inv(weighted) * cover - np.diag(cover)) / MU
+    beta, y = cp.Variable(len(cover)), problem.y.ravel().astype(float)
+    loss = cover @ cp.square(y - beta) + cp.quad_form(
+        beta, cp.psd_wrap((curvature + curvature.T) / 2)
     )
-    return beta.value.reshape(problem.y.shape)
+    least = cp.Problem(cp.Minimize(loss / (2 * cover.mean()))).solve(cp.CLARABEL)
+
+    options, start = SolveOptions(solver=solver, tol=tol), Iterate(0 * problem.y, 0 * problem.y)
+    result = drive(problem, partial(proximal, problem, options), start, options)
+    last = result.history[-1]
+    assert result.converged and result.beta.dtype == np.float64
+    assert last.dual_objective - 1e-6 <= least <= last.objective + 1e-6
+    assert rms(result.beta.ravel(), beta.value) <= result.error_bound + 1e-6
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 13, 15, 1), (1, 1, 13, 13, 3)])
-def test_the_automatic_models_problems_are_solved_as_cvxpy_does(shape, monkeypatch):
-    clean = scene(shape[2:4], sigma=0)[..., np.newaxis]
-    pixels = np.random.default_rng(0).normal(clean, 0.05, shape)
-    pages = Pages(Stack(pixels=pixels, full_scale=1.0, rgb=shape[-1] == 3), Settings())
-    model = choose_model(pages, Settings())
-    for problem in model.problems(pages.read(0).encode(model), 1):
-        truth = minimiser(problem)
-        assert rms(truth, problem.y) > 0.3
-        plain = PatchProblem(problem.y, problem.operator, problem.penalty.weights)
-        for each, solver in ((problem, "auto"), (problem, "gdga"), (plain, "spectral")):
-            rough = solve(each, SolveOptions(solver=solver))
-            assert rough.converged and rms(rough.beta, truth) <= rough.error_bound + CVXPY_ERROR
-            exact = solve(each, SolveOptions(solver=solver, tol=1e-8))
-            assert exact.converged and rms(exact.beta, truth) < 5e-4
+@pytest.mark.parametrize("line", [cosines(), haar()], ids=["cosines", "wavelets"])
+@pytest.mark.parametrize(("blur", "error"), [(0, 0.05), (0.7, 0.2)])
+def test_the_variances_of_overlapping_patches_are_those_of_simulated_noise(line, blur, error):
+    random = np.random.default_rng(0)
+    noise = ndimage.gaussian_filter(
+        random.normal(size=(3000, 20, 20)), (0, blur, blur), mode="wrap"
+    )
+    corners = random.choice(np.add.outer(20 * np.arange(9), np.arange(9)).ravel(), 16, False)
+    groups = Groups(noise.shape, np.add.outer(400 * np.arange(3000), corners), 1)
+    spectrum = np.mean(dctn(noise[:, :8, :8], axes=(1, 2), norm="ortho") ** 2, axis=0).T.ravel()
+    model = PatchNoise.seen_by(line, spectrum)
+    simulated = np.mean(groups.analyse(noise, slice(None), line) ** 2, axis=0)
+    floored = np.maximum(simulated, LEAST_SHARE * model.variances)
+    assert np.abs(np.log(model.of_groups(corners[np.newaxis], 20)[0] / floored)).mean() < error
+    assert simulated[0, 0] > 3 * model.variances[0]
 
 
-@pytest.mark.parametrize("search", [Search(16, 4, 11), Search(8, 8, 7), Search(16, 4, 2, 4)])
-@pytest.mark.parametrize("shape", [(9, 10), (37, 30), (3, 14, 21)])
-def test_matches_are_the_nearest_patches(shape, search, path):
-    guide = np.random.default_rng(0).random(shape)
-    volume = guide.reshape(-1, *shape[-2:])
-    patches = np.lib.stride_tricks.sliding_window_view(volume, (8, 8), axis=(1, 2))
-    places = np.indices(patches.shape[:3]).reshape(3, -1).T
-    for corners in match(guide, search, 2).corners:
-        members = np.array(np.unravel_index(corners, volume.shape))
-        distances = np.square(patches - patches[tuple(members[:, 0])]).sum(axis=(3, 4))
-        near = np.abs(places - members[:, 0]) <= (search.depth, search.radius, search.radius)
-        best = np.sort(distances.ravel()[near.all(axis=1)])[: search.size]
-        expected = np.pad(best, (0, search.size - len(best)))
-        assert np.allclose(distances[tuple(members)], expected, rtol=1e-3)
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kernels", ["", "portable"])
+def test_the_compiled_pilot_and_gains_are_numpys(shape, kernels, monkeypatch):
+    def both():
+        problem = random_problem(shape)
+        levels = np.linspace(0.1, 0.4, len(problem.gains))
+        return problem.gains * 1.0, pilot_estimate(problem.y, problem.groups, SPECTRUM, levels)
+
+    monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
+    gains, pilot = both()
+    monkeypatch.setenv("TFDENOISE_KERNELS", "sparse")
+    expected_gains, expected_pilot = both()
+    assert np.abs(gains - expected_gains).max() <= 1
+    assert np.allclose(pilot, expected_pilot, atol=1e-4)
 
 
-def test_bands_that_are_not_neighbours_share_no_row():
-    groups = match(np.random.default_rng(0).random((150, 40)), Search(16, 4, 11), 1)
-    rows = groups.corners // 40
-    bands = [rows[first : first + groups.band] for first in range(0, len(rows), groups.band)]
-    assert len(bands) > 3
+@given(
+    st.tuples(st.integers(1, 3), st.integers(8, 24), st.integers(8, 24)),
+    st.sampled_from([4, 6]),
+    st.integers(0, 12),
+    st.integers(-9, 9),
+)
+def test_groups_are_the_nearest_patches_within_their_windows(shape, step, radius, shift):
+    guide = np.random.default_rng(0).random(shape, np.float32)
+    links = neighbours(shape[0])
+    links.shifts[...] = (shift, -shift)
+    groups = match(guide, Search(step, radius, 2), links, 2)
+    patches = np.lib.stride_tricks.sliding_window_view(guide, (8, 8), axis=(1, 2))
+    slices, rows, columns = np.indices(patches.shape[:3])
+    for corners in groups.corners:
+        z, y, x = np.unravel_index(corners[0], shape)
+        moved = np.clip([y + shift, x - shift], 0, np.subtract(shape[1:], 8))
+        own = (slices == z) & (np.maximum(abs(rows - y), abs(columns - x)) <= radius)
+        linked = (abs(slices - z) == 1) & (
+            np.maximum(abs(rows - moved[0]), abs(columns - moved[1])) <= 2
+        )
+        distances = np.square(patches - patches[z, y, x]).sum(axis=(3, 4))
+        expected = np.sort(distances[own | linked])[:16]
+        found = distances[np.unravel_index(corners, shape)]
+        assert np.allclose(found[: len(expected)], expected, rtol=1e-3)
+        assert not found[len(expected) :].any()
+    # Bands that are not neighbours share no row.
+    tops = groups.corners // shape[2] % shape[1]
+    bands = [tops[first : first + groups.band] for first in range(0, len(tops), groups.band)]
     assert all(a.max() + 8 <= b.min() for a, b in zip(bands, bands[2:], strict=False))
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_pilot_is_the_same_on_every_path(dtype, monkeypatch):
-    y = (10 * scene((40, 45))).astype(dtype)
-    groups = match(y, Search(16, 4, 11), 1)
-    gains = np.linspace(0.8, 1.2, len(groups.corners))
-    pilots = []
-    for kernels in ("", "portable", "sparse"):
-        monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
-        pilots.append(pilot_estimate(y, groups, np.ones(64), gains, 2))
-        assert np.allclose(pilot_estimate(y, groups, np.zeros(64), gains, 2), y, atol=1e-4)
-    assert max(rms(pilot, pilots[-1]) for pilot in pilots) < 1e-3
-    assert rms(pilots[0], 10 * scene((40, 45), sigma=0)) < 0.4

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,6 +44,9 @@ from tfdenoise.io.read import open_picture
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded, uninterrupted
+
+if TYPE_CHECKING:
+    from tfdenoise.noise.model import NoiseModel
 
 # A picture stays on disk if it would take more than this share of the memory: the result is as
 # large, and the solver needs the rest.
@@ -175,7 +178,9 @@ class _Job:
 
         companions = {self.task.log: encode_log(history)} if self.task.log else {}
         if self.task.report:
-            companions[self.task.report] = self._report(done, main, shown, history)
+            companions[self.task.report] = self._report(
+                done, main, shown, history, solutions[main]._noise_model
+            )
         with self._timed():
             self._write(results, companions)
         return replace(done, seconds=self.seconds)
@@ -260,22 +265,29 @@ class _Job:
         return self.options.folder if map else None
 
     def _report(
-        self, done: Done, index: int, results: Sequence[Pixels], history: Sequence[Record]
+        self,
+        done: Done,
+        index: int,
+        results: Sequence[Pixels],
+        history: Sequence[Record],
+        noise: "NoiseModel | None",
     ) -> bytes:
         """The page for one of the stacks."""
         from tfdenoise.report.convergence import history_charts
         from tfdenoise.report.html_pages import report_page
+        from tfdenoise.report.noise_charts import noise_charts
         from tfdenoise.report.views import make_views
 
         settings = self.settings
         side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
         views = make_views(self.picture.series[index], results[index], settings.data_range, side)
+        of_noise = noise_charts(noise, rgb=self.picture.stacks[index].rgb) if noise else []
         return report_page(
             self.task.input,
             views,
             summary=summary(done, settings),
             converged=done.converged,
-            charts=history_charts(history, settings.solve.tol),
+            charts=[*of_noise, *history_charts(history, settings.solve.tol)],
             tables={"Result": result_facts(done), "Settings": setting_facts(done, settings)},
             warnings=done.warnings,
         )

@@ -1,32 +1,31 @@
 """The paper's model, with its order and λ given."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from tfdenoise._kernels import compiled
-from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.formulation import Model, Region
+from tfdenoise.imaging.arrays.pages import Pages, Samples
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.problem.problem import Problem
 from tfdenoise.problem.solution import Array
 from tfdenoise.problem.stencil import grid_problem
 
 
-class ExplicitModel(Model):
-    """Solves in the file's own units, so that integers are exact in float32."""
+class ExplicitModel:
+    """Turns one channel of a page, a volume or a tile into its convex problem.
 
-    order: int
-    lam: float
+    It solves in the file's own units, so that integers are exact in float32. It holds nothing as
+    large as the picture, so that it can be sent to the process that solves a tile.
 
-    def __init__(
-        self, pages: Pages, settings: Settings, lam: float, sigma: float | None = None
-    ) -> None:
+    Attributes:
+        name, order, lam: As `ImageSolution` reports them.
+        log_unit: What one of the file's units counts as in the log.
+        reach: How many pixels away a row can touch.
+    """
+
+    def __init__(self, pages: Pages, settings: Settings, lam: float) -> None:
         self.name = settings.operator
         self.order = settings.order or 0
         self.lam = lam
-        self.sigma = sigma
-        self.smooths = lam > 0
         self.log_unit = 1 / pages.full_scale
         self.reach = self.order // 2 + 1
         self._norm = settings.norm
@@ -41,9 +40,11 @@ class ExplicitModel(Model):
 
     @property
     def guard(self) -> int:
-        return 3 * self.reach  # Later rounds of tiles hold the rows up to there fixed.
+        """How far from a tile's cut later rounds hold the rows fixed."""
+        return 3 * self.reach
 
-    def bytes_per_pixel(self, channels: int) -> float:
+    def bytes_per_pixel(self) -> float:
+        """The peak memory of a solve, its samples and results included."""
         directions = self._axes
         if compiled() is None:
             # D and Dᵀ at 12 bytes an entry, the products that build them, and NumPy's temporaries.
@@ -52,25 +53,28 @@ class ExplicitModel(Model):
         # and the float32 β and dual at the moment when the precision changes.
         return 8 * (4 + directions) + 4 * directions + 4 * (1 + directions)
 
-    def encode(self, pixels: Array) -> Array:
-        if not self._centre:
-            return np.ascontiguousarray(pixels, self._dtype)
-        return np.subtract(pixels, self._centre, dtype=self._dtype, order="C")
+    def problem(self, samples: Samples, threads: int) -> Problem:
+        """For one channel. No missing sample's value has an effect."""
+        pixels, missing = samples.pixels[0], None if samples.missing is None else samples.missing[0]
+        if missing is not None:
+            pixels = np.where(missing, self._centre, pixels)
+        if self._centre:
+            y = np.subtract(pixels, self._centre, dtype=self._dtype, order="C")
+        else:
+            y = np.ascontiguousarray(pixels, self._dtype)
+        return grid_problem(
+            y,
+            order=self.order,
+            lam=self.lam / self.log_unit,
+            kind=self.name,
+            norm=self._norm,
+            scales=self._scales,
+            missing=missing,
+            threads=threads,
+        )
 
     def decode(self, beta: Array) -> Array:
+        """A result in pixel units. It may overwrite `beta`."""
         if self._centre:
             beta += self._centre
         return beta
-
-    def problems(self, region: Region, threads: int) -> Iterator[Problem]:
-        for channel, y in enumerate(region.y):
-            yield grid_problem(
-                y,
-                order=self.order,
-                lam=self.lam / self.log_unit,
-                kind=self.name,
-                norm=self._norm,
-                scales=self._scales,
-                missing=None if region.missing is None else region.missing[channel],
-                threads=threads,
-            )

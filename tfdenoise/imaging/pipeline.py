@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,15 @@ from tfdenoise.imaging.advice import advice
 from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels, Stack
-from tfdenoise.imaging.formulation import Model
 from tfdenoise.imaging.paper_model import ExplicitModel
-from tfdenoise.imaging.prepare import prepare
+from tfdenoise.imaging.prepare import Prepared, prepare
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.budget import Budget
-from tfdenoise.imaging.solving.job import Job
-from tfdenoise.imaging.solving.ledger import Ledger, News
+from tfdenoise.imaging.solving.job import Job, Resources
+from tfdenoise.imaging.solving.ledger import NO_SOLVE, Ledger, News
 from tfdenoise.imaging.solving.resources import default_memory, usable_cores
 from tfdenoise.imaging.solving.whole import solve_whole
 from tfdenoise.imaging.solving.workspace import Workspace
-from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded
 
 COPY_BLOCK = 1024
@@ -58,23 +56,21 @@ def denoise_stack(
     memory = settings.max_memory or default_memory()
     with nullcontext(workspace) if workspace else guarded(Workspace()) as workspace:
         ready = prepare(given, settings, out, workspace, threads)
-        pages, model = ready.pages, _model(ready.measured, ready.settings)
+        pages = ready.pages
         if announce:
             announce(pages.count * pages.channels)
         arrays = {id(array): array for array in (stack.pixels, pages.stack.pixels, out)}
         held = sum(array.nbytes for array in arrays.values() if isinstance(array, np.ndarray))
-        budget = Budget(cap=memory, held=held, whole_process=whole_process)
-        job = Job(
-            pages=pages,
-            model=model,
-            options=settings.solve,
-            threads=threads,
-            memory=budget.for_solving,
+        ledger = Ledger(Budget(cap=memory, held=held, whole_process=whole_process), progress)
+        remote = workspace.map is not None and pages.pixels > LARGEST_UNSHARED
+        resources = Resources(
+            ledger=ledger,
+            workspace=workspace,
+            # Dask gives a task one core, unless the user says otherwise.
+            threads=(settings.threads or 1) if remote else threads,
+            remote=remote,
         )
-        ledger = Ledger(model, budget, progress)
-        for part, target in ready.parts:
-            _solve(replace(job, pages=part), settings, target, ledger, workspace)
-            ledger.first_plane += part.count * part.channels
+        chosen = _denoise(ready, resources)
     return ImageSolution(
         beta=out,  # type: ignore[arg-type]  # The caller's own `out`, if it gave one.
         converged=ledger.gap <= settings.solve.tol,
@@ -83,42 +79,60 @@ def denoise_stack(
         iterations=ledger.iterations,
         seconds=time.perf_counter() - began,
         history=ledger.history,
-        model=model.name,
-        order=model.order,
-        lam=model.lam,
-        sigma=model.sigma,
-        noise=model.noise,
         mosaic=ready.mosaic,
         specks=ready.specks,
         warnings=(
             *advice(given, settings, ready.mosaic),
             *ready.warnings,
-            *model.warnings,
+            *chosen.pop("warnings", ()),
             *ledger.warnings,
         ),
+        **chosen,
     )
 
 
-def _model(pages: Pages, settings: Settings) -> Model:
+def _denoise(ready: Prepared, resources: Resources) -> dict[str, Any]:
+    """Solve all parts. Returns the fields of `ImageSolution` that say what was given or chosen."""
+    pages, settings = ready.pages, ready.settings
     if settings.lam is not None:
-        return ExplicitModel(pages, settings, float(settings.lam))
+        return {
+            "sigma": None,
+            **_solve(ExplicitModel(pages, settings, float(settings.lam)), ready, resources),
+        }
+    from tfdenoise.imaging.auto.findings import Findings
+    from tfdenoise.imaging.auto.runner import denoise_automatically, has_patches
+
+    findings = Findings(settings)
+    if settings.automatic and has_patches(pages):
+        denoise_automatically(ready, findings, resources)
+        return {"model": "patches", "order": None, "lam": None, **findings.fields}
     from tfdenoise.imaging.auto.choose import choose_model
 
-    return choose_model(pages, settings)
+    return (
+        _solve(choose_model(ready.measured, settings, findings), ready, resources) | findings.fields
+    )
 
 
-def _solve(job: Job, settings: Settings, out: Pixels, ledger: Ledger, workspace: Workspace) -> None:
-    pages, remote = job.pages, workspace.map is not None
-    if not job.model.smooths:
-        _copy(pages, out, ledger)
-    elif job.bytes_for(pages.shape) > job.memory or (remote and pages.pixels > LARGEST_UNSHARED):
-        from tfdenoise.imaging.tiles.rounds import solve_tiled
+def _solve(model: ExplicitModel, ready: Prepared, resources: Resources) -> dict[str, Any]:
+    ledger = resources.ledger
+    for pages, out in ready.parts:
+        job = Job(
+            pages=pages,
+            model=model,
+            options=ready.settings.solve,
+            threads=resources.threads,
+            memory=ledger.budget.for_solving,
+        )
+        if model.lam == 0:
+            _copy(pages, out, ledger)
+        elif resources.remote or job.bytes_for(pages.shape) > job.memory:
+            from tfdenoise.imaging.tiles.rounds import solve_tiled
 
-        if remote:  # Dask gives a task one core, unless the user says otherwise.
-            job = replace(job, threads=settings.threads or 1)
-        solve_tiled(job, out, ledger, workspace)
-    else:
-        solve_whole(job, out, ledger)
+            solve_tiled(job, out, ledger, resources.workspace)
+        else:
+            solve_whole(job, out, ledger)
+        ledger.first_plane += pages.count * pages.channels
+    return {"model": model.name, "order": model.order, "lam": model.lam}
 
 
 def _copy(pages: Pages, out: Pixels, ledger: Ledger) -> None:
@@ -131,4 +145,4 @@ def _copy(pages: Pages, out: Pixels, ledger: Ledger) -> None:
             out, page, box, ALL, samples.pixels if same else flat.restore(samples.floats(), samples)
         )
     for plane in range(pages.count * pages.channels):
-        ledger.open(plane)(Record(plane, 0, "none", 0.0, 0.0, 0.0, 0.0, 0.0))
+        ledger.open(plane)(NO_SOLVE)

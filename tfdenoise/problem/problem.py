@@ -61,13 +61,6 @@ class Stride(NamedTuple):
     step: float
 
 
-class Hint(NamedTuple):
-    """A β near to the minimiser, and a ρ with which the spectral solver does well from there."""
-
-    beta: Array
-    rho: float
-
-
 class Certifiable(Protocol):
     """What the driver needs of a problem."""
 
@@ -94,7 +87,6 @@ class Problem:
     """
 
     convexity = 1.0
-    hint: Hint | None = None
     holed = False  # Whether rows were dropped around missing pixels.
 
     def __init__(self, y: Array, operator: Operator, penalty: Penalty) -> None:
@@ -134,21 +126,6 @@ class Problem:
     def varied(self, y: Array, penalty: Penalty) -> "Problem":
         """The same operator, on the same path, with other data and another penalty."""
         return Problem(y, self.operator, penalty)
-
-    def at_rows(self, field: Array) -> Array:
-        """The value of a field over the pixels at each row's anchor, broadcastable against Dβ."""
-        return field[np.newaxis]
-
-    def penalty_within(self, beta: Array, window: Array) -> float:
-        """The penalty in float64, with each row weighted by `window` at its anchor."""
-        terms = self.penalty.terms(self.operator.apply(beta.astype(np.float64, copy=False)))
-        terms *= self.at_rows(window)
-        return float(terms.sum())
-
-    def explained_by(self, dual: Array, window: Array) -> Array:
-        """Dᵀu in float64, for the projection u of `dual` weighted in the same way."""
-        feasible = self.penalty.project(dual.astype(np.float64, copy=False))
-        return self.operator.adjoint(feasible * self.at_rows(window))
 
     def primal_from(self, dual: Array) -> Array:
         """The β that minimises the Lagrangian at a feasible dual point."""

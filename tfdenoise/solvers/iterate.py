@@ -70,12 +70,9 @@ def growth_until(gap: float, goal: float, power: float) -> float:
 
 
 def cold_start(problem: Problem) -> Iterate:
-    """u = 0, and so β = y. With a hint, the spectral solver starts, and from there."""
+    """u = 0, and so β = y."""
     beta = _aligned_zeros(problem.y.shape, problem.dtype)
     dual = _aligned_zeros(problem.operator.dual_shape, problem.dtype)
-    if problem.hint:
-        beta[...] = problem.hint.beta
-        return Iterate(beta, dual, "spectral", problem.hint.rho)
     beta[...] = problem.y
     return Iterate(beta, dual)
 

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,15 +14,17 @@ from skimage import data
 from skimage.restoration import denoise_nl_means
 from support import DATA, needs_data
 
-from tfdenoise import denoise, denoise_with_history
+from tfdenoise import ConvergenceWarning, denoise, denoise_with_history
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import Stack
-from tfdenoise.imaging.auto.choose import choose_model
+from tfdenoise.imaging.auto.cascade import Cascade
+from tfdenoise.imaging.auto.surveying import survey_pages
 from tfdenoise.imaging.pipeline import denoise_stack
 from tfdenoise.imaging.settings import Settings
 
 GREY = data.camera()[64:256, 128:320].astype(float)
 COLOUR = data.astronaut()[:160, 140:300].astype(float)
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 
 
 def noisy(clean, sigma=15.0, seed=0):
@@ -137,7 +138,7 @@ def test_units_do_not_matter(exponent, offset, order):
     assert result.sigma / scale == pytest.approx(expected.sigma, rel=1e-3)
 
 
-@pytest.mark.parametrize(("dtype", "scale"), [(">u2", 16), ("i4", -1000), ("f2", 1), ("f4", 1e-3)])
+@pytest.mark.parametrize(("dtype", "scale"), [(">u2", 16), ("i4", 1000), ("f2", 1), ("f4", 1e-3)])
 def test_types_do_not_matter(dtype, scale):
     y = as_bytes(noisy(COLOUR, 25))
     result = run((y * float(scale)).astype(dtype)).beta
@@ -231,9 +232,9 @@ def test_a_huge_stack_is_judged_from_a_bounded_sample():
             values = noisy(np.zeros(shape), 7 * (region[0].start > 20), Endless.read)
             return (values * (np.nan if region[2].start < 8000 else 1)).astype(self.dtype)
 
-    for order in (None, 0):
-        options = Settings(order=order)
-        model = choose_model(Pages(Stack(pixels=Endless(), full_scale=1), options), options)
+    pages = Pages(Stack(pixels=Endless(), full_scale=1), Settings())
+    for numbers in (range(300), [299]):
+        model = survey_pages(pages, numbers)
         assert model.sigma == pytest.approx(7, rel=0.05)
         assert len(pickle.dumps(model)) < 10_000
     assert Endless.read < 6e6
@@ -290,37 +291,69 @@ def test_every_path_gives_the_same_picture(kernels, monkeypatch):
     assert rms(run(y).beta, expected) < 0.2
 
 
-@pytest.mark.parametrize(
-    "clean",
-    [data.camera()[:430, :350], data.astronaut()[:100], 255 * scene((14, 20, 270, 1), sigma=0)],
-    ids=["grey", "colour", "volume"],
-)
-def test_tiles_leave_no_seams_and_certify_the_same_problem(clean):
-    y = noisy(clean, 50)
-    y[5:9, 10:15] = np.nan
-    axis = -1 if y.ndim > 2 else None
-    whole, tiled = (denoise_with_history(y, channel_axis=axis, max_memory=m) for m in (None, 2**16))
-    difference = np.nan_to_num(tiled.beta - whole.beta)
-    assert 0 < rms(difference, 0) < 0.5 and np.abs(difference).max() < 2
-    assert tiled.converged
-    ours, theirs = ({row.plane: row for row in result.history} for result in (tiled, whole))
-    for plane, row in ours.items():
-        assert row.dual_objective <= theirs[plane].objective
-        assert theirs[plane].dual_objective <= row.objective
+def test_both_solvers_reach_one_picture_within_their_bounds():
+    y = noisy(COLOUR[:80, :80])
+    exact = run(y, tol=1e-12)
+    for solver, name in (("auto", "spectral"), ("gdga", "gdga")):
+        result = run(y, solver=solver)
+        assert {row.solver for row in result.history} == {name}
+        assert 0 < rms(result.beta, exact.beta) < result.error_bound
+        for plane in range(3):
+            ours, best = ([r for r in s.history if r.plane == plane][-1] for s in (result, exact))
+            assert ours.gap <= 1e-3 and best.gap <= 1e-12
+            assert ours.dual_objective == pytest.approx(best.objective, rel=5e-3)
 
 
-@pytest.mark.parametrize(("kernels", "tol"), [("", 1e-3), ("", 1e-7), ("sparse", 1e-2)])
+def test_the_cap_on_iterations_is_told():
+    with pytest.warns(ConvergenceWarning):
+        result = run(noisy(GREY), max_iter=1)
+    assert not result.converged and result.gap > 1e-3 and result.iterations == 1
+
+
 @pytest.mark.parametrize("clean", [GREY, COLOUR], ids=["grey", "colour"])
-def test_the_memory_estimate_holds(clean, kernels, tol, monkeypatch):
-    monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
-    y = np.atleast_3d(noisy(np.concatenate([clean] * 2)))
-    y[3, 3] = np.nan
-    stack = Stack(pixels=y[np.newaxis, np.newaxis], full_scale=1, rgb=clean is COLOUR)
-    model = choose_model(Pages(stack, Settings()), Settings())
-    run(y[:20, :20])  # Imports are not counted.
-    tracemalloc.start()
-    run(y, tol=tol)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    estimate = model.bytes_per_pixel(y.shape[2]) * y[..., 0].size
-    assert estimate / 2 < peak - y.nbytes < estimate
+def test_the_convex_stage_beats_its_pilot(clean, monkeypatch):
+    y = noisy(clean, 25)
+    error = rms(run(y).beta, clean)
+    solve = Cascade._solve
+
+    def pilot_only(self, c, scale, y, pilot, *rest):
+        solve(self, c, scale, y, pilot, *rest)
+        return pilot
+
+    monkeypatch.setattr(Cascade, "_solve", pilot_only)
+    assert 20 * np.log10(rms(run(y).beta, clean) / error) > 0.3
+
+
+def test_more_strength_is_smoother_and_keeps_slopes():
+    rows, columns = np.mgrid[:128, :128]
+    clean = 100 + 60 * np.sin(rows / 14) * np.cos(columns / 19)
+    y = noisy(clean, 20)
+    gentle, strong = (denoise(y, strength=strength) for strength in (1, 3))
+    roughness = [rms(np.diff(result, 2), 0) for result in (gentle, strong)]
+    assert roughness[1] < roughness[0]
+    assert rms(strong, clean) < 1.3 * rms(gentle, clean)
+    assert rms(np.diff(strong), np.diff(clean)) < rms(np.diff(gentle), np.diff(clean))
+
+
+def test_colour_has_a_strength_of_its_own():
+    def parts(values):
+        brightness = values.mean(axis=2, keepdims=True)
+        return brightness, values - brightness
+
+    y = noisy(COLOUR)
+    (luma, chroma), (true_luma, true_chroma) = parts(y), parts(COLOUR)
+    kept, cleaned = parts(run(y, strength=0, chroma_strength=1).beta)
+    assert np.allclose(kept, luma, atol=1e-3)
+    assert rms(cleaned, true_chroma) < 0.3 * rms(chroma, true_chroma)
+    cleaned, kept = parts(run(y, chroma_strength=0).beta)
+    assert np.allclose(kept, chroma, atol=1e-3)
+    assert rms(cleaned, true_luma) < 0.6 * rms(luma, true_luma)
+    assert np.array_equal(run(y, strength=1.2, chroma_strength=1.2).beta, run(y, strength=1.2).beta)
+
+
+def test_doubt_is_told_and_removes_less():
+    texture = data.gravel()[:200, :200]
+    with pytest.warns(UserWarning, match="hard to tell from the picture's texture.*sigma"):
+        result = denoise(as_bytes(noisy(texture, 3)))
+    assert rms(result, texture) < 3.1
+    assert not run(noisy(texture, 3), sigma=3).warnings

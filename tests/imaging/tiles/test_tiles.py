@@ -147,17 +147,15 @@ def test_tasks_survive_pickling_and_running_twice(tmp_path):
         lambda sizes: tuple(size * (5 if len(sizes) == 2 else 1) for size in sizes)
     ),
     guard=st.integers(1, 9),
-    alignment=st.sampled_from([1, 4]),
     most=st.integers(1, 200_000),
 )
-def test_layout_windows_add_up_to_one_and_avoid_the_cuts(page, guard, alignment, most):
+def test_layout_windows_add_up_to_one_and_avoid_the_cuts(page, guard, most):
     total, cover = np.zeros(page), np.zeros(page, int)
-    for tile in plan_tiles(page, guard, alignment, lambda shape: np.prod(shape) <= most):
-        window = tile.window()
+    for tile in plan_tiles(page, guard, lambda shape: np.prod(shape) <= most):
+        window = tile.fade(np.ones((1, *extent(tile.box))))[0]
         assert min(extent(tile.core)) > 0
         assert window.min() >= 0
         assert not window[~tile.inside(tile.box, guard)].any()
-        assert all(part.start % alignment == 0 for part in tile.box)
         total[tile.box] += window
         cover[tile.core] += 1
     np.testing.assert_allclose(total, 1)

@@ -1,21 +1,21 @@
-// The kernels for groups of patches, as Python functions. problem/patches.py defines them in NumPy,
-// apart from `match` and `shrink`, which imaging/auto/ does.
+// The kernels for groups of patches, as Python functions. problem/patches/, imaging/auto/ and
+// noise/scales.py define each of them in NumPy too.
 #include "python.hpp"
 
-#include <array>
 #include <atomic>
+#include <utility>
 #include <vector>
 
-#include "patches_ellipsoid.hpp"
 #include "patches_match.hpp"
+#include "patches_noise.hpp"
+#include "patches_scales.hpp"
 #include "team.hpp"
 
 namespace tfd {
 namespace patches {
 namespace {
 
-constexpr int PROBLEM_PATCHES = 8, PILOT_PATCHES = 16, ROWS = PROBLEM_PATCHES * AREA;
-using Sums = std::array<double, 2>;
+constexpr float FULL_GAIN = 255;
 
 // Runs task(0) to task(count − 1), on at most `threads` threads.
 void share(int threads, Index count, const std::function<void(Index)>& task) {
@@ -27,12 +27,12 @@ void share(int threads, Index count, const std::function<void(Index)>& task) {
 }
 
 // The groups, in bands. Bands that are not neighbours share no pixel.
-template <int K> class Groups {
+class Groups {
   public:
-    Index pixels, count, rows;
+    Index pixels, columns, count;
 
   private:
-    Index columns, band;
+    Index band;
     int threads;
     PyObject* table;
     const Buffer buffer;
@@ -45,278 +45,263 @@ template <int K> class Groups {
 
   public:
     explicit Groups(PyObject* layout) : buffer(parsed(layout), Buffer::read) {
-        count = buffer.size() / K, rows = count * K * AREA;
-        first = buffer.as<std::int32_t>(count * K);
+        count = buffer.size() / GROUP;
+        first = buffer.as<std::int32_t>(count * GROUP);
         std::int32_t low = 0, high = 0;
-        for (Index i = 0; i < count * K; ++i)
+        for (Index i = 0; i < count * GROUP; ++i)
             low = std::min(low, first[i]), high = std::max(high, first[i]);
         if (band < 1 || columns < SIDE || low < 0 || high + (SIDE - 1) * columns + SIDE > pixels)
             throw std::invalid_argument("a patch lies outside the picture");
     }
 
-    const std::int32_t* corners(Index g) const { return first + g * K; }
-
-    // Calls body(group, g, offset of its rows, sums) on the even bands, then on the odd ones. So
-    // every sum is taken in the same order, whatever the number of threads.
-    template <class T, class Body> Sums sweep(Body body) const {
+    // Calls body(g, corners) on the even bands, then on the odd ones. So every sum is taken in the
+    // same order, whatever the number of threads.
+    template <class Body> void sweep(Body body) const {
         const WithoutGil released;
         const Index bands = (count + band - 1) / band;
-        std::vector<Sums> parts(bands);
         for (Index parity = 0; parity < 2; ++parity)
             share(threads, (bands + 1 - parity) / 2,
-                  [&](Index i) { parts[2 * i + parity] = sweep_band<T>(2 * i + parity, body); });
-        Sums sums{};
-        for (const Sums& part : parts) sums[0] += part[0], sums[1] += part[1];
-        return sums;
+                  [&](Index i) { sweep_band(2 * i + parity, body); });
+    }
+
+    // From values at the patches' corners to their sums over all pixels of the patches.
+    void spread(float* values) const {
+        const WithoutGil released;
+        sum_squares(values, pixels / columns, columns, SIDE);
     }
 
   private:
-    template <class T, class Body> TFD_FLATTEN Sums sweep_band(Index b, Body body) const {
-        Sums sums{};
-        for (Index g = b * band; g < std::min(count, (b + 1) * band); ++g) {
-            Group<T, K> group(corners(g), columns);
-            body(group, g, g * K * AREA, sums);
-        }
-        return sums;
+    template <class Body> TFD_FLATTEN void sweep_band(Index b, Body body) const {
+        for (Index g = b * band; g < std::min(count, (b + 1) * band); ++g)
+            body(g, first + g * GROUP);
     }
 };
 
-// The arguments that every sweep of a problem starts with. The multipliers are those of each
-// group's last projection, from which the next one starts.
-struct Frame : Groups<PROBLEM_PATCHES> {
-    const Buffer scale_buffer, weight_buffer, multiplier_buffer;
-    const float *const scales, *const weights;
-    double* const multipliers;
+// A `PatchNoise`.
+struct NoiseArgument {
+    const Buffer variances, overlaps;
+    const PatchNoise noise;
 
-    Frame(PyObject* layout, PyObject** arrays)
-        : Groups(layout),
-          scale_buffer(arrays[0], Buffer::read),
-          weight_buffer(arrays[1], Buffer::read),
-          multiplier_buffer(arrays[2], Buffer::write),
-          scales(scale_buffer.as<float>(count)),
-          weights(weight_buffer.as<float>(rows)),
-          multipliers(multiplier_buffer.as<double>(count)) {}
+    explicit NoiseArgument(PyObject* pair)
+        : variances(item(pair, 0), Buffer::read),
+          overlaps(item(pair, 1), Buffer::read),
+          noise{variances.as<float>(AREA), overlaps.as<float>(2 * LAGS * SIDE)} {}
 
-    // How far ahead the next group's rows are, if there is one.
-    Index ahead(Index g) const { return g + 1 < count ? ROWS : 0; }
+    static PyObject* item(PyObject* pair, int index) {
+        if (PyObject* found = PyTuple_GetItem(pair, index)) return found;
+        throw PythonError{};
+    }
 };
 
-// Asking for the next group's rows while this one is transformed saves a third of a sweep.
-TFD_INLINE void prefetch([[maybe_unused]] const void* address) {
-#if defined(__GNUC__)
-    __builtin_prefetch(address);
-#elif defined(TFD_X86)
-    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+template <class T> TFD_INLINE Vec<T> from_bytes(const std::uint8_t* bytes) {
+#ifdef __AVX2__
+    if constexpr (sizeof(T) == 4)
+        return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadu_si64(bytes)));
+    else
+        return _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_loadu_si32(bytes)));
+#else
+    return Vec<T>::from([bytes](int i) { return T(bytes[i]); });
 #endif
 }
 
 PyObject* call_match(PyObject* arguments) {
-    PyObject *source, *target;
+    PyObject *source, *middles, *target;
     Index slices, rows, columns;
-    int radius, depth, size, threads;
-    parse(arguments, "O(nnn)iiOii", &source, &slices, &rows, &columns, &radius, &depth, &target,
-          &size, &threads);
-    const Buffer guide(source, Buffer::read), out(target, Buffer::write);
-    const double candidates = (2.0 * depth + 1) * (2.0 * radius + 1) * (2.0 * radius + 1);
-    if (candidates > RANK_MASK || size < 1 || radius < 0 || depth < 0 || slices < 1 ||
+    int radius, others, other_radius, threads;
+    parse(arguments, "O(nnn)iiiOOi", &source, &slices, &rows, &columns, &radius, &others,
+          &other_radius, &middles, &target, &threads);
+    const Buffer guide(source, Buffer::read), in(middles, Buffer::read), out(target, Buffer::write);
+    const double candidates =
+        std::pow(2.0 * radius + 1, 2) + others * std::pow(2.0 * other_radius + 1, 2);
+    if (candidates > RANK_MASK || std::min({radius, others, other_radius}) < 0 || slices < 1 ||
         std::min(rows, columns) < SIDE)
         throw std::invalid_argument("not a valid search");
-    const Index count = out.size() / size, pixels = slices * rows * columns, chunk = 256;
-    std::int32_t* const corners = out.as<std::int32_t>(count * size);
-    for (Index g = 0; g < count; ++g)
-        if (const Index at = corners[g * size]; at < 0 || at >= pixels ||
-                                                at % columns > columns - SIDE ||
-                                                at / columns % rows > rows - SIDE)
+    const Index count = out.size() / GROUP, pixels = slices * rows * columns, chunk = 256;
+    const Index windows = others + 1;
+    std::int32_t* const corners = out.as<std::int32_t>(count * GROUP);
+    const std::int32_t* const centres = in.as<std::int32_t>(count * windows);
+    for (Index i = 0; i < count * windows; ++i)
+        if (const Index at = centres[i]; at < (i % windows ? -1 : 0) || at >= pixels ||
+                                         at % columns > columns - SIDE ||
+                                         at / columns % rows > rows - SIDE)
             throw std::invalid_argument("a patch lies outside the picture");
     {
+        const float* const values = guide.as<float>(pixels);
         const WithoutGil released;
-        const Search search(guide.as<float>(pixels), slices, rows, columns, radius, depth);
+        const Search search(values, slices, rows, columns, radius, others, other_radius);
         share(threads, (count + chunk - 1) / chunk, [&](Index i) {
             Matcher matcher(search);
             for (Index g = i * chunk; g < std::min(count, (i + 1) * chunk); ++g)
-                matcher.match(corners + g * size, size);
+                matcher.match(centres + g * windows, corners + g * GROUP);
         });
     }
     Py_RETURN_NONE;
 }
 
-// Adds each group's thresholded patches to `sums`, weighted by its `trust`, which is also returned.
+// Adds each group's thresholded patches to `sums` and its weight to `cover`. `limits` are the squared
+// thresholds for noise of variance 1.
 PyObject* call_shrink(PyObject* arguments) {
-    PyObject *layout, *arrays[5];
-    parse(arguments, "OOOOOO", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4);
-    const Groups<PILOT_PATCHES> groups(layout);
+    PyObject *layout, *pair, *arrays[4];
+    parse(arguments, "OOOOOO", &layout, &pair, arrays, arrays + 1, arrays + 2, arrays + 3);
+    const Groups groups(layout);
+    const NoiseArgument given(pair);
     const Buffer y(arrays[0], Buffer::read), limits(arrays[1], Buffer::read);
-    const Buffer gains(arrays[2], Buffer::read), sums(arrays[3], Buffer::write);
-    const Buffer trusts(arrays[4], Buffer::write);
-    const float* limit = limits.as<float>(PILOT_PATCHES * AREA);
-    const float* gain = gains.as<float>(groups.count);
-    double* const sum = sums.as<double>(groups.pixels);
-    float* const trust = trusts.as<float>(groups.count);
-    y.dispatch([&](auto zero) {
-        using T = decltype(zero);
-        const T* picture = y.as<T>(groups.pixels);
-        groups.sweep<T>([=](auto& group, Index g, Index, Sums&) {
-            const Vec<T> level = T(gain[g]), one = T(1);
-            Vec<T> kept = T(0);
-            group.gather(picture);
-            group.forward([&](auto at, Vec<T> c) {
-                const Vec<T> excess = abs(c) - level * at(limit);
-                kept += where_positive(excess, one);
-                return where_positive(excess, c);
-            });
-            group.backward([](auto, Vec<T> c) { return c; });
-            trust[g] = float(1 / total(kept));
-            group.scatter(sum, T(trust[g]));
+    const Buffer sums(arrays[2], Buffer::write), covers(arrays[3], Buffer::write);
+    const float* const picture = y.as<float>(groups.pixels);
+    const float* const limit = limits.as<float>(groups.count);
+    float* const sum = sums.as<float>(groups.pixels);
+    float* const cover = covers.as<float>(groups.pixels);
+    groups.sweep([&](Index g, const std::int32_t* corners) {
+        alignas(64) float variances[ROWS];
+        given.noise.of_group(corners, groups.columns, variances);
+        const float of_mean = std::exchange(variances[0], 0.0f);
+        const Vec<float> squared = limit[g];
+        Vec<float> kept = 0.0f;
+        Group<float, Basis::wavelets> group(corners, groups.columns);
+        group.gather(picture);
+        group.change([&](auto at, Vec<float> c) {
+            const Vec<float> excess = c * c - squared * at(variances);
+            kept += where_positive(excess, at(variances));
+            return where_positive(excess, c);
         });
+        const float trust = float(1 / (limit[g] * (of_mean + total(kept))));
+        group.scatter(sum, trust);
+        for (int k = 0; k < GROUP; ++k) cover[corners[k]] += trust;
+    });
+    groups.spread(cover);
+    Py_RETURN_NONE;
+}
+
+// Sets the gain c² / (c² + level·variance) of each coefficient c of the pilot, as a byte.
+PyObject* call_gains(PyObject* arguments) {
+    PyObject *layout, *pair, *arrays[3];
+    parse(arguments, "OOOOO", &layout, &pair, arrays, arrays + 1, arrays + 2);
+    const Groups groups(layout);
+    const NoiseArgument given(pair);
+    const Buffer pilot(arrays[0], Buffer::read), levels(arrays[1], Buffer::read);
+    const Buffer gains(arrays[2], Buffer::write);
+    const float* const picture = pilot.as<float>(groups.pixels);
+    const float* const level = levels.as<float>(groups.count);
+    std::uint8_t* const bytes = gains.as<std::uint8_t>(groups.count * ROWS);
+    groups.sweep([&](Index g, const std::int32_t* corners) {
+        alignas(64) float values[ROWS];
+        given.noise.of_group(corners, groups.columns, values);
+        Group<float> group(corners, groups.columns);
+        const Vec<float> scale = level[g], tiny = 1e-30f;
+        values[0] = 0;
+        group.gather(picture);
+        group.inspect([&](auto at, Vec<float> c) {
+            const Vec<float> signal = c * c + tiny;
+            at.put(values, signal / (signal + scale * at(values)));
+        });
+        std::uint8_t* const out = bytes + g * ROWS;
+        for (int i = 0; i < ROWS; ++i) out[i] = std::uint8_t(int(FULL_GAIN * values[i] + 0.5f));
     });
     Py_RETURN_NONE;
 }
 
-PyObject* call_apply(PyObject* arguments) {
+// Adds each group's filtered patches to `sums`.
+PyObject* call_filter(PyObject* arguments) {
     PyObject *layout, *arrays[3];
     parse(arguments, "OOOO", &layout, arrays, arrays + 1, arrays + 2);
-    const Groups<PROBLEM_PATCHES> groups(layout);
-    const Buffer scales(arrays[0], Buffer::read), beta(arrays[1], Buffer::read);
-    const Buffer out(arrays[2], Buffer::write);
-    const float* scale = scales.as<float>(groups.count);
-    beta.dispatch([&](auto zero) {
+    const Groups groups(layout);
+    const Buffer gains(arrays[0], Buffer::read), values(arrays[1], Buffer::read);
+    const Buffer sums(arrays[2], Buffer::write);
+    const std::uint8_t* const bytes = gains.as<std::uint8_t>(groups.count * ROWS);
+    values.dispatch([&](auto zero) {
         using T = decltype(zero);
-        const T* picture = beta.as<T>(groups.pixels);
-        T* const result = out.as<T>(groups.rows);
-        groups.sweep<T>([=](auto& group, Index g, Index row, Sums&) {
-            const Vec<T> factor = T(scale[g]);
+        const T* const picture = values.as<T>(groups.pixels);
+        T* const sum = sums.as<T>(groups.pixels);
+        groups.sweep([&](Index g, const std::int32_t* corners) {
+            const std::uint8_t* const own = bytes + g * ROWS;
+            Group<T> group(corners, groups.columns);
             group.gather(picture);
-            group.forward([&](auto at, Vec<T> c) { return at.put(result + row, factor * c), c; });
+            group.change([=](auto at, Vec<T> c) { return c * from_bytes<T>(own + at.offset); });
+            group.scatter(sum, 1 / T(FULL_GAIN));
         });
     });
     Py_RETURN_NONE;
 }
 
-// u ← Π(u + step·Dβ). Adds Dᵀs to `shift` for the change s, and returns ‖s‖² and ⟨s, Dβ⟩.
-PyObject* call_ascend(PyObject* arguments) {
-    PyObject *layout, *arrays[6];
-    double step;
-    parse(arguments, "OOOOOOOd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
-          arrays + 5, &step);
-    const Frame on(layout, arrays);
-    const Buffer beta(arrays[3], Buffer::read), dual(arrays[4], Buffer::write);
-    const Buffer shift(arrays[5], Buffer::write);
-    const Sums move = beta.dispatch([&](auto zero) {
-        using T = decltype(zero);
-        const T* picture = beta.as<T>(on.pixels);
-        T *const duals = dual.as<T>(on.rows), *const target = shift.as<T>(on.pixels);
-        return on.sweep<T>([&](auto& group, Index g, Index row, Sums& sums) {
-            const Vec<T> scale = T(on.scales[g]), size = T(step);
-            T* const u = duals + row;
-            alignas(64) T moved[ROWS];
-            Projection<T, ROWS> projection;
-            group.gather(picture);
-            group.forward([&](auto at, Vec<T> c) {
-                at.put(moved, at(u) + size * scale * c);
-                return scale * c;
-            });
-            const Vec<T> factor = projection.of(moved, on.weights + row, on.multipliers[g]);
-            Vec<T> length = T(0), rise = T(0);
-            group.backward([&](auto at, Vec<T> gradient) {
-                const Vec<T> after = factor * at(projection.u), change = after - at(u);
-                at.put(u, after);
-                length += change * change, rise += change * gradient;
-                return change;
-            });
-            group.scatter(target, T(on.scales[g]));
-            sums[0] += total(length), sums[1] += total(rise);
-        });
+// Adds 1 to each pixel of each patch.
+PyObject* call_cover(PyObject* arguments) {
+    PyObject *layout, *array;
+    parse(arguments, "OO", &layout, &array);
+    const Groups groups(layout);
+    const Buffer sums(array, Buffer::write);
+    float* const sum = sums.as<float>(groups.pixels);
+    groups.sweep([&](Index, const std::int32_t* corners) {
+        for (int k = 0; k < GROUP; ++k) sum[corners[k]] += 1;
     });
-    return Py_BuildValue("dd", move[0], move[1]);
+    groups.spread(sum);
+    Py_RETURN_NONE;
 }
 
-// The ADMM iteration of `Problem.split`. `work` is 0 on entry and again on return.
-PyObject* call_split(PyObject* arguments) {
-    PyObject *layout, *arrays[8];
-    double rho, keep, push;
-    parse(arguments, "OOOOOOOOOddd", &layout, arrays, arrays + 1, arrays + 2, arrays + 3,
-          arrays + 4, arrays + 5, arrays + 6, arrays + 7, &rho, &keep, &push);
-    const Frame on(layout, arrays);
-    const Buffer data(arrays[3], Buffer::read), diagonal(arrays[4], Buffer::read);
-    const Buffer beta(arrays[5], Buffer::write), state(arrays[6], Buffer::write);
-    const Buffer work(arrays[7], Buffer::write);
-    beta.dispatch([&](auto zero) {
+// Turns the sums of `patch_filter` into β, and sets u = (state − β) / μ.
+PyObject* call_part(PyObject* arguments) {
+    PyObject* arrays[4];
+    double mu;
+    parse(arguments, "OOOOd", arrays, arrays + 1, arrays + 2, arrays + 3, &mu);
+    const Buffer covers(arrays[0], Buffer::read), states(arrays[1], Buffer::read);
+    const Buffer sums(arrays[2], Buffer::write), duals(arrays[3], Buffer::write);
+    const Index size = covers.size();
+    const float* const cover = covers.as<float>(size);
+    states.dispatch([&](auto zero) {
         using T = decltype(zero);
-        T *const picture = beta.as<T>(on.pixels), *const states = state.as<T>(on.rows);
-        T* const pull = work.as<T>(on.pixels);
-        const T *const y = data.as<T>(on.pixels), *const cover = diagonal.as<T>(on.pixels);
-        on.sweep<T>([&](auto& group, Index g, Index row, Sums&) {
-            const double scale = on.scales[g];
-            const Vec<T> kept = T(keep), pushed = T(push * scale), tied = T(rho * scale);
-            const float* const weights = on.weights + row;
-            T* const own = states + row;
-            const Index ahead = on.ahead(g);
-            Projection<T, ROWS> projection;
-            const Vec<T> held = T(1 - keep) * projection.of(own, weights, on.multipliers[g]);
-            group.gather(picture);
-            group.forward([&](auto at, Vec<T> c) {
-                const Vec<T> after = held * at(projection.u) + kept * at(own) + pushed * c;
-                at.put(own, after);
-                prefetch(own + ahead + at.offset);
-                return tied * c - after;
-            });
-            const Vec<T> twice = 2 * projection.of(own, weights, on.multipliers[g]);
-            group.backward([&](auto at, Vec<T> rest) {
-                prefetch(weights + ahead + at.offset);
-                return twice * at(projection.u) + rest;
-            });
-            group.scatter(pull, T(scale));
-        });
-        const Vec<T> one = T(1), tie = T(rho);
-        each<T>(on.pixels, [&](auto at) {
-            const Vec<T> before = at(picture);
-            at.put(picture, before + (at(y) - before - at(pull)) / (one + tie * at(cover)));
-            at.put(pull, T(0));
+        const T* const state = states.as<T>(size);
+        T *const beta = sums.as<T>(size), *const dual = duals.as<T>(size);
+        const WithoutGil released;
+        each<T>(size, [&](auto at) {
+            const Vec<T> mean = at(beta) / max(at(cover), Vec<T>(T(1)));
+            at.put(beta, mean);
+            at.put(dual, Vec<T>(T(1 / mu)) * (at(state) - mean));
         });
     });
     Py_RETURN_NONE;
 }
 
-// In float64, with u the projection of `dual` and each group counted `shares` times: adds Dᵀu to
-// `explained`, and returns the penalty and its excess over ⟨u, Dβ⟩.
+// In the inner product of `cover`, in float64: ‖y − β‖², ⟨u, β⟩ and ‖y − β − u‖².
 PyObject* call_weigh(PyObject* arguments) {
-    PyObject *layout, *arrays[7];
-    parse(arguments, "OOOOOOOO", &layout, arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4,
-          arrays + 5, arrays + 6);
-    const Frame on(layout, arrays);
-    const Buffer beta(arrays[3], Buffer::read), dual(arrays[4], Buffer::read);
-    const Buffer shares(arrays[5], Buffer::read), explained(arrays[6], Buffer::write);
-    const double *const picture = beta.as<double>(on.pixels), *counts = shares.as<double>(on.count);
-    double* const target = explained.as<double>(on.pixels);
-    const Sums parts = dual.dispatch([&](auto zero) {
-        using Stored = decltype(zero);
-        const Stored* const duals = dual.as<Stored>(on.rows);
-        return on.sweep<double>([&](auto& group, Index g, Index row, Sums& sums) {
-            const double scale = counts[g] * on.scales[g];
-            if (scale == 0) return;
-            const float* const weights = on.weights + row;
-            const Index ahead = on.ahead(g);
-            Projection<double, ROWS> projection;
-            const double factor =
-                projection.of(duals + row, weights, on.multipliers[g], NEAR_ENOUGH<Stored>);
-            Vec<double> squares = 0.0, product = 0.0;
-            group.gather(picture);
-            group.forward([&](auto at, Vec<double> c) {
-                const Vec<double> weighted = at(weights) * c;
-                squares += weighted * weighted, product += at(projection.u) * c;
-                prefetch(duals + row + ahead + at.offset);
-                return c;
-            });
-            group.backward([&](auto at, Vec<double>) {
-                prefetch(weights + ahead + at.offset);
-                return at(projection.u);
-            });
-            group.scatter(target, scale * factor);
-            const double length = std::sqrt(total(squares));
-            sums[0] += scale * length, sums[1] += scale * (length - factor * total(product));
+    PyObject* arrays[4];
+    parse(arguments, "OOOO", arrays, arrays + 1, arrays + 2, arrays + 3);
+    const Buffer covers(arrays[0], Buffer::read), data(arrays[1], Buffer::read);
+    const Buffer betas(arrays[2], Buffer::read), duals(arrays[3], Buffer::read);
+    const Index size = covers.size();
+    const float *const cover = covers.as<float>(size), *const y = data.as<float>(size);
+    Vec<double> loss = 0.0, penalty = 0.0, mismatch = 0.0;
+    betas.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const T *const beta = betas.as<T>(size), *const dual = duals.as<T>(size);
+        const WithoutGil released;
+        each<double>(size, [&](auto at) {
+            const Vec<double> removed = at(y) - at(beta), rest = removed - at(dual);
+            loss += at(cover) * removed * removed;
+            penalty += at(cover) * at(dual) * at(beta);
+            mismatch += at(cover) * rest * rest;
         });
     });
-    return Py_BuildValue("dd", parts[0], parts[1]);
+    return Py_BuildValue("ddd", total(loss), total(penalty), total(mismatch));
+}
+
+// Halves the slices of `large` into `small`, or enlarges the other way.
+template <bool Halve> PyObject* call_resample(PyObject* arguments) {
+    PyObject *large, *small;
+    Index slices, rows, columns;
+    parse(arguments, "OO(nnn)", &large, &small, &slices, &rows, &columns);
+    if (std::min({slices, rows, columns}) < 1) throw std::invalid_argument("an array is empty");
+    const Index whole = rows * columns, half = (rows + 1) / 2 * ((columns + 1) / 2);
+    const Buffer fine(large, Halve ? Buffer::read : Buffer::write);
+    const Buffer coarse(small, Halve ? Buffer::write : Buffer::read);
+    float *const a = fine.as<float>(slices * whole), *const b = coarse.as<float>(slices * half);
+    {
+        const WithoutGil released;
+        for (Index z = 0; z < slices; ++z)
+            if constexpr (Halve)
+                halve(a + z * whole, rows, columns, b + z * half);
+            else
+                enlarge(b + z * half, rows, columns, a + z * whole);
+    }
+    Py_RETURN_NONE;
 }
 
 }  // namespace
@@ -325,10 +310,13 @@ PyObject* call_weigh(PyObject* arguments) {
 PyMethodDef patch_functions[] = {
     {"patch_match", guarded<patches::call_match>, METH_VARARGS, nullptr},
     {"patch_shrink", guarded<patches::call_shrink>, METH_VARARGS, nullptr},
-    {"patch_apply", guarded<patches::call_apply>, METH_VARARGS, nullptr},
-    {"patch_ascend", guarded<patches::call_ascend>, METH_VARARGS, nullptr},
-    {"patch_split", guarded<patches::call_split>, METH_VARARGS, nullptr},
+    {"patch_gains", guarded<patches::call_gains>, METH_VARARGS, nullptr},
+    {"patch_filter", guarded<patches::call_filter>, METH_VARARGS, nullptr},
+    {"patch_cover", guarded<patches::call_cover>, METH_VARARGS, nullptr},
+    {"patch_part", guarded<patches::call_part>, METH_VARARGS, nullptr},
     {"patch_weigh", guarded<patches::call_weigh>, METH_VARARGS, nullptr},
+    {"halve", guarded<patches::call_resample<true>>, METH_VARARGS, nullptr},
+    {"enlarge", guarded<patches::call_resample<false>>, METH_VARARGS, nullptr},
     {},
 };
 

@@ -16,44 +16,56 @@ constexpr Key RANK_MASK = (1 << RANK_BITS) - 1, INFINITE_KEY = 0x7f800000;
 constexpr int WIDTH = Vec<float>::width, HALF = SIDE / 2, LANES = 32;
 constexpr float UNMATCHED = std::numeric_limits<float>::infinity();
 
-// What all threads share: the guide, and the candidates in lines of `span`, padded to `line`.
+// A square of candidates, stored from `first` on in lines that are padded to whole vectors.
+struct Window {
+    int radius, line, first;
+};
+
+// What all threads share. Window 0 lies around the anchor, and the others in other slices.
 struct Search {
-    const Index slices, rows, columns;
-    const int radius, depth, span, line, count;
-    const Index pitch;
+    struct Candidate {
+        int window, dy, dx;
+    };
+
+    const Index rows, columns, margin, pitch;
     // Between margins that no patch matches.
     std::vector<float> guide;
-    // For each candidate its rank, or an infinite key for padding. For each rank, its shift.
+    std::vector<Window> windows;
+    // For each place in the windows its rank, or an infinite key for padding.
     std::vector<Key> ranks;
-    std::vector<Index> shifts;
+    std::vector<Candidate> by_rank;
 
-    Search(const float* values, Index slices, Index rows, Index columns, int radius, int depth)
-        : slices(slices),
-          rows(rows),
+    Search(const float* values, Index slices, Index rows, Index columns, int radius,
+           int others, int other_radius)
+        : rows(rows),
           columns(columns),
-          radius(radius),
-          depth(depth),
-          span(2 * radius + 1),
-          line((span + WIDTH - 1) / WIDTH * WIDTH),
-          count(((2 * depth + 1) * span * line + LANES - 1) / LANES * LANES),
-          pitch(columns + line),
-          guide(slices * rows * pitch, UNMATCHED),
-          ranks(count, INFINITE_KEY) {
+          margin(std::max(radius, other_radius)),
+          pitch(columns + 3 * margin + WIDTH),
+          guide(slices * rows * pitch, UNMATCHED) {
         for (Index i = 0; i < slices * rows; ++i)
-            std::copy_n(values + i * columns, columns, guide.data() + i * pitch + radius);
-        const int reach = 2 * radius * radius + depth * depth;
-        std::vector<std::vector<std::pair<int, Index>>> rings(reach + 1);
-        for (int dz = -depth; dz <= depth; ++dz)
-            for (int dy = -radius; dy <= radius; ++dy)
-                for (int dx = -radius; dx <= radius; ++dx)
-                    rings[dz * dz + dy * dy + dx * dx].emplace_back(
-                        start(dz, dy) + dx + radius, (dz * rows + dy) * columns + dx);
-        for (const auto& ring : rings)
-            for (const auto& [candidate, shift] : ring)
-                ranks[candidate] = Key(shifts.size()), shifts.push_back(shift);
+            std::copy_n(values + i * columns, columns, guide.data() + i * pitch + margin);
+        int count = 0;
+        for (int w = 0; w <= others; ++w) {
+            const int r = w ? other_radius : radius, line = (2 * r + WIDTH) / WIDTH * WIDTH;
+            windows.push_back({r, line, count});
+            count += (2 * r + 1) * line;
+            for (int dy = -r; dy <= r; ++dy)
+                for (int dx = -r; dx <= r; ++dx) by_rank.push_back({w, dy, dx});
+        }
+        std::stable_sort(by_rank.begin(), by_rank.end(), [](Candidate a, Candidate b) {
+            return a.dy * a.dy + a.dx * a.dx < b.dy * b.dy + b.dx * b.dx;
+        });
+        ranks.assign((count + LANES - 1) / LANES * LANES, INFINITE_KEY);
+        for (Key rank = 0; rank < by_rank.size(); ++rank) {
+            const auto [w, dy, dx] = by_rank[rank];
+            const auto [r, line, first] = windows[w];
+            ranks[first + (dy + r) * line + dx + r] = rank;
+        }
     }
 
-    int start(int dz, int dy) const { return ((dz + depth) * span + dy + radius) * line; }
+    const float* at(Index corner) const {
+        return guide.data() + corner / columns * pitch + margin + corner % columns;
+    }
 };
 
 // One thread's matcher. Anchors half a patch apart along a row share half of each distance.
@@ -61,48 +73,55 @@ class Matcher {
     const Search& search;
     std::vector<float> left, right;
     std::vector<Key> keys;
-    Index last = -SIDE;
+    const std::int32_t* last = nullptr;
 
-    // Several vectors of candidates at a time, which hides the latency of the sums.
+    // Several vectors of candidates at a time, in two chains each, which hides the latency of the sums.
     template <int Count>
     TFD_INLINE void compare(const float* anchor, const float* first, float* distances) const {
-        Vec<float> sums[Count];
-        for (auto& sum : sums) sum = 0.0f;
+        Vec<float> sums[Count][2];
+        for (auto& sum : sums) sum[0] = sum[1] = 0.0f;
         for (int y = 0; y < SIDE; ++y, anchor += search.pitch, first += search.pitch)
             for (int x = 0; x < HALF; ++x)
                 for (int v = 0; v < Count; ++v) {
                     const auto d = Vec<float>(anchor[x]) - Vec<float>::load(first + x + v * WIDTH);
-                    sums[v] += d * d;
+                    sums[v][x % 2] += d * d;
                 }
-        for (int v = 0; v < Count; ++v) sums[v].store(distances + v * WIDTH);
+        for (int v = 0; v < Count; ++v) (sums[v][0] + sums[v][1]).store(distances + v * WIDTH);
     }
 
-    // The distances between the left halves of the patch at `corner` and of its candidates.
-    void measure(Index corner, float* distances) const {
+    // The distances between one half of the anchor and that half of each candidate.
+    void measure(const std::int32_t* centres, int half, float* distances) const {
         const Search& s = search;
-        const Index row = corner / s.columns, z = row / s.rows, y = row % s.rows;
-        const float* const anchor = s.guide.data() + row * s.pitch + s.radius + corner % s.columns;
-        for (int dz = -s.depth; dz <= s.depth; ++dz)
-            for (int dy = -s.radius; dy <= s.radius; ++dy) {
-                float* const out = distances + s.start(dz, dy);
-                if (z + dz < 0 || z + dz >= s.slices || y + dy < 0 || y + dy > s.rows - SIDE) {
-                    std::fill_n(out, s.line, UNMATCHED);
+        const float* const anchor = s.at(centres[0]) + half;
+        for (const auto [radius, line, start] : s.windows) {
+            const Index centre = *centres++, y = centre / s.columns % s.rows;
+            const float* const middle = s.at(std::max<Index>(centre, 0)) + half - radius;
+            for (int dy = -radius; dy <= radius; ++dy) {
+                float* const out = distances + start + (dy + radius) * line;
+                if (centre < 0 || y + dy < 0 || y + dy > s.rows - SIDE) {
+                    std::fill_n(out, line, UNMATCHED);
                     continue;
                 }
-                const float* const first = anchor + (dz * s.rows + dy) * s.pitch - s.radius;
+                const float* const first = middle + dy * s.pitch;
                 int i = 0;
-                for (; i + 3 * WIDTH <= s.line; i += 3 * WIDTH)
+                for (; i + 3 * WIDTH <= line; i += 3 * WIDTH)
                     compare<3>(anchor, first + i, out + i);
-                if (s.line - i == 2 * WIDTH) compare<2>(anchor, first + i, out + i);
-                if (s.line - i == WIDTH) compare<1>(anchor, first + i, out + i);
+                if (line - i == 2 * WIDTH) compare<2>(anchor, first + i, out + i);
+                if (line - i == WIDTH) compare<1>(anchor, first + i, out + i);
             }
+        }
+    }
+
+    bool follows_last(const std::int32_t* centres) const {
+        return last && std::equal(centres, centres + search.windows.size(), last,
+                                  [](int now, int then) { return now == (then < 0 ? then : then + HALF); });
     }
 
     void rate() {
         const float *const a = left.data(), *const b = right.data();
         const Key* const ranks = search.ranks.data();
         Key* const out = keys.data();
-        for (Index i = 0, count = search.count; i < count; ++i) {
+        for (Index i = 0, count = keys.size(); i < count; ++i) {
             const float distance = a[i] + b[i];
             Key bits;
             std::memcpy(&bits, &distance, sizeof bits);
@@ -115,7 +134,7 @@ class Matcher {
     Key least_from(Key first) const {
         Key least[LANES];
         std::fill_n(least, LANES, INFINITE_KEY);
-        for (const Key *at = keys.data(), *end = at + search.count; at < end; at += LANES)
+        for (const Key *at = keys.data(), *end = at + keys.size(); at < end; at += LANES)
             for (int k = 0; k < LANES; ++k) least[k] = std::min<Key>(least[k], at[k] - first);
         Key result = INFINITE_KEY;
         for (const Key key : least) result = std::min(result, key);
@@ -124,22 +143,24 @@ class Matcher {
 
   public:
     explicit Matcher(const Search& search)
-        : search(search), left(search.count), right(search.count), keys(search.count) {}
+        : search(search), left(search.ranks.size()), right(left), keys(left.size()) {}
 
-    // `corners` is filled with the anchor. The others follow it in order of distance, as far as
-    // there are any.
-    void match(std::int32_t* corners, int size) {
-        const Index own = corners[0];
-        if (own == last + HALF)
+    // `centres` has a corner for each window, or −1 to leave it out. The group starts with the
+    // first, which is the anchor, and goes on in order of distance. The anchor fills what is left.
+    void match(const std::int32_t* centres, std::int32_t* corners) {
+        if (follows_last(centres))
             left.swap(right);
         else
-            measure(own, left.data());
-        measure(own + HALF, right.data());
-        last = own;
+            measure(centres, 0, left.data());
+        measure(centres, HALF, right.data());
+        last = centres;
         rate();
+        std::fill_n(corners, GROUP, centres[0]);
         Key key = 0;
-        for (int k = 1; k < size && (key = least_from(key + 1)) < INFINITE_KEY; ++k)
-            corners[k] = std::int32_t(own + search.shifts[key & RANK_MASK]);
+        for (int k = 1; k < GROUP && (key = least_from(key + 1)) < INFINITE_KEY; ++k) {
+            const auto [window, dy, dx] = search.by_rank[key & RANK_MASK];
+            corners[k] = std::int32_t(centres[window] + dy * search.columns + dx);
+        }
     }
 };
 

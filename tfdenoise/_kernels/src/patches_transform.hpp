@@ -1,4 +1,5 @@
-// The orthonormal transform of one group: an 8×8 DCT of each patch, then Haar across the patches.
+// The orthonormal transform of one group: a DCT or a Haar transform of each 8×8 patch, then Haar
+// across the patches.
 #pragma once
 
 #include <cstdint>
@@ -8,7 +9,8 @@
 
 namespace tfd::patches {
 
-constexpr int SIDE = 8, AREA = SIDE * SIDE;
+constexpr int SIDE = 8, AREA = SIDE * SIDE, GROUP = 16, ROWS = GROUP * AREA;
+enum class Basis { cosines, wavelets };
 
 // cos(kπ/16) / 2, for k = 1 to 7.
 constexpr double C1 = 0.49039264020161522, C2 = 0.46193976625564337, C3 = 0.41573480615127262,
@@ -51,41 +53,40 @@ template <class T> TFD_INLINE void inverse_dct(Vec<T>* v) {
     v[7] = s0 - d0, v[6] = s1 - d1, v[5] = s2 - d2, v[4] = s3 - d3;
 }
 
-// One patch in registers, as strips of whole columns.
-template <class T> struct Patch {
-    static constexpr int width = Vec<T>::width, strips = SIDE / width;
-    Vec<T> strip[strips][SIDE];
-
-    template <class Body> TFD_INLINE void each_vector(Body body) {
-        for (int s = 0; s < strips; ++s)
-            unrolled<SIDE>([&](int row) { body(strip[s][row], row, s * width); });
-    }
-
-    // Applies `line` down the columns, transposes, and applies it again.
-    template <class Line> TFD_INLINE void transform(Line line) {
-        for (int s = 0; s < strips; ++s) line(strip[s]);
-        for (int s = 0; s < strips; ++s)
-            for (int t = 0; t < strips; ++t) transpose(strip[s] + t * width);
-        for (int s = 0; s < strips; ++s)
-            for (int t = 0; t < s; ++t)
-                for (int i = 0; i < width; ++i)
-                    std::swap(strip[s][t * width + i], strip[t][s * width + i]);
-        for (int s = 0; s < strips; ++s) line(strip[s]);
-    }
-};
+// Applies `line` down the columns of a patch, transposes it, and applies `line` again. The patch
+// goes a strip of columns at a time, so that doubles too stay in the registers.
+template <class T, class Load, class Line, class Store>
+TFD_INLINE void transform(Load load, Line line, Store store) {
+    constexpr int width = Vec<T>::width, strips = SIDE / width;
+    Vec<T> turned[strips][SIDE];
+    unrolled<strips>([&](int s) {
+        Vec<T> v[SIDE];
+        unrolled<SIDE>([&](int row) { v[row] = load(row, s * width); });
+        line(v);
+        unrolled<strips>([&](int t) {
+            transpose(v + t * width);
+            unrolled<width>([&](int i) { turned[t][s * width + i] = v[t * width + i]; });
+        });
+    });
+    unrolled<strips>([&](int s) {
+        line(turned[s]);
+        unrolled<SIDE>([&](int row) { store(row, s * width, turned[s][row]); });
+    });
+}
 
 // The Haar transform of N vectors. Each level is its own inverse.
 template <int N, bool Inverse, class T> TFD_INLINE void haar(Vec<T>* v) {
     if constexpr (N > 1) {
         if constexpr (!Inverse) haar<N / 2, false>(v), haar<N / 2, false>(v + N / 2);
-        const Vec<T> scale = T(ROOT_HALF), a = v[0], b = v[N / 2];
-        v[0] = scale * (a + b), v[N / 2] = scale * (a - b);
+        const Vec<T> scale = T(ROOT_HALF), a = scale * v[0], b = v[N / 2];
+        v[0] = a + scale * b, v[N / 2] = a - scale * b;
         if constexpr (Inverse) haar<N / 2, true>(v), haar<N / 2, true>(v + N / 2);
     }
 }
 
-// A group of K patches. Its coefficients have the axes (Haar, column frequency, row frequency).
-template <class T, int K> class Group {
+// A group of patches. Its coefficients have the axes (Haar, column frequency, row frequency).
+template <class T, Basis B = Basis::cosines> class Group {
+    static constexpr int K = GROUP;
     alignas(64) T values[K * AREA];
     const std::int32_t* const corners;
     const Index pitch;
@@ -93,67 +94,56 @@ template <class T, int K> class Group {
   public:
     Group(const std::int32_t* corners, Index pitch) : corners(corners), pitch(pitch) {}
 
-    template <class Pixel> TFD_FLATTEN void gather(const Pixel* picture) {
+    TFD_FLATTEN void gather(const T* picture) {
         for (int k = 0; k < K; ++k) {
-            const Pixel* source = picture + corners[k];
-            Patch<T> patch;
-            patch.each_vector(
-                [&](Vec<T>& v, int row, int x) { v = At<T, true>{row * pitch + x}(source); });
-            patch.transform([](Vec<T>* v) { dct(v); });
-            patch.each_vector(
-                [&](Vec<T>& v, int row, int x) { v.store(values + k * AREA + row * SIDE + x); });
+            const T* source = picture + corners[k];
+            T* const own = values + k * AREA;
+            transform<T>([&](int row, int x) { return Vec<T>::load(source + row * pitch + x); },
+                         [](Vec<T>* v) { B == Basis::cosines ? dct(v) : haar<SIDE, false>(v); },
+                         [&](int row, int x, Vec<T> v) { v.store(own + row * SIDE + x); });
         }
     }
 
-    // After `gather`: finishes the transform, and replaces each vector c by body(at, c).
-    template <class Body> TFD_INLINE void forward(Body body) {
-        across([&](Vec<T>* v, int i) {
-            haar<K, false>(v);
-            unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
-        });
-    }
-
-    // Before `scatter`: replaces each vector c by body(at, c), and starts the inverse transform.
-    template <class Body> TFD_INLINE void backward(Body body) {
-        across([&](Vec<T>* v, int i) {
-            unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
-            haar<K, true>(v);
-        });
-    }
-
-    // Adds `factor` times the patches to the picture.
-    template <class Pixel> TFD_FLATTEN void scatter(Pixel* picture, T factor) const {
-        for (int k = 0; k < K; ++k) {
-            Patch<T> patch;
-            patch.each_vector([&](Vec<T>& v, int row, int x) {
-                v = Vec<T>::load(values + k * AREA + row * SIDE + x);
-            });
-            patch.transform([](Vec<T>* v) { inverse_dct(v); });
-            Pixel* const corner = picture + corners[k];
-            const Index stride = pitch;
-            patch.each_vector([&](Vec<T>& v, int row, int x) {
-                add(corner + row * stride + x, Vec<T>(factor) * v);
-            });
-        }
-    }
-
-  private:
-    template <class Body> TFD_INLINE void across(Body body) {
+    // After `gather`: finishes the transform, and calls body(at, c) on each vector of it.
+    template <class Body> TFD_INLINE void inspect(Body body) const {
         for (int i = 0; i < AREA; i += Vec<T>::width) {
             Vec<T> v[K];
-            unrolled<K>([&](int k) { v[k] = Vec<T>::load(values + k * AREA + i); });
-            body(v, i);
+            across(v, i);
+            unrolled<K>([&](int k) { body(At<T, true>{k * AREA + i}, v[k]); });
+        }
+    }
+
+    // Between `gather` and `scatter`: replaces each vector c of the transform by body(at, c).
+    template <class Body> TFD_INLINE void change(Body body) {
+        for (int i = 0; i < AREA; i += Vec<T>::width) {
+            Vec<T> v[K];
+            across(v, i);
+            unrolled<K>([&](int k) { v[k] = body(At<T, true>{k * AREA + i}, v[k]); });
+            haar<K, true>(v);
             unrolled<K>([&](int k) { v[k].store(values + k * AREA + i); });
         }
     }
 
-    static TFD_INLINE void add(T* target, Vec<T> v) { (Vec<T>::load(target) + v).store(target); }
+    // Adds `factor` times the patches to the picture.
+    TFD_FLATTEN void scatter(T* picture, T factor) const {
+        const Index stride = pitch;
+        for (int k = 0; k < K; ++k) {
+            const T* const own = values + k * AREA;
+            T* const corner = picture + corners[k];
+            transform<T>(
+                [&](int row, int x) { return Vec<T>::load(own + row * SIDE + x); },
+                [](Vec<T>* v) { B == Basis::cosines ? inverse_dct(v) : haar<SIDE, true>(v); },
+                [&](int row, int x, Vec<T> v) {
+                    T* const target = corner + row * stride + x;
+                    (Vec<T>::load(target) + Vec<T>(factor) * v).store(target);
+                });
+        }
+    }
 
-    template <class Wider> static TFD_INLINE void add(Wider* target, Vec<T> v) {
-        T lanes[Vec<T>::width];
-        v.store(lanes);
-        for (int i = 0; i < Vec<T>::width; i += Vec<Wider>::width)
-            (Vec<Wider>::load(target + i) + widen(lanes + i)).store(target + i);
+  private:
+    TFD_INLINE void across(Vec<T>* v, int i) const {
+        unrolled<K>([&](int k) { v[k] = Vec<T>::load(values + k * AREA + i); });
+        haar<K, false>(v);
     }
 };
 

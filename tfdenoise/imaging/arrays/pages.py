@@ -9,7 +9,6 @@ import numpy as np
 from tfdenoise.imaging.arrays.boxes import Box
 from tfdenoise.imaging.arrays.depth import Depth
 from tfdenoise.imaging.arrays.stack import Pixels, Stack, Timeline
-from tfdenoise.imaging.formulation import Model, Region
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.problem.solution import Array
 
@@ -22,13 +21,6 @@ class Samples:
 
     pixels: Array
     missing: Array | None
-
-    def encode(self, model: Model) -> Region:
-        if self.missing is None:
-            return Region(y=model.encode(self.pixels))
-        y = model.encode(np.where(self.missing, 0, self.pixels))
-        y[self.missing] = 0
-        return Region(y=y, missing=self.missing)
 
     def floats(self) -> Array:
         """A copy in the smallest floats that hold the samples, with NaN where they are missing."""

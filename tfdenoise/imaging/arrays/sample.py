@@ -1,7 +1,9 @@
 """A bounded, repeatable sample of a stack of any size."""
 
 import math
+from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,29 +16,41 @@ SPREAD = 1.2207440846 ** -np.arange(1.0, 4.0)
 TRIES = 32
 
 
-def sample_crops(pages: Pages, area: int, budget: int) -> list[Samples]:
-    """Crops of about `area` pixels, and `budget` pixels in all, from across all pages.
+class Crop(NamedTuple):
+    """`origin` is the position of its page among those asked for, and its start along each axis."""
 
-    If the stack is no larger than that, they are all of it. Crops that are wholly missing do not
+    samples: Samples
+    origin: tuple[int, ...]
+
+
+def sample_crops(pages: Pages, area: int, budget: int) -> list[Samples]:
+    """Crops from across all pages."""
+    return [crop.samples for crop in placed_crops(pages, range(pages.count), area, budget)]
+
+
+def placed_crops(pages: Pages, numbers: Sequence[int], area: int, budget: int) -> list[Crop]:
+    """Crops of about `area` pixels, and `budget` pixels in all, from across the numbered pages.
+
+    If those are no larger, the crops are all of them. Crops that are wholly missing do not
     count, so a small object in an empty raster is still found, within a limit on what is read.
     """
     size = _crop_size(pages.shape, area)
     counts = [-(-whole // part) for whole, part in zip(pages.shape, size, strict=True)]
     size = [-(-whole // count) for whole, count in zip(pages.shape, counts, strict=True)]
     wanted = max(1, budget // math.prod(size))
-    total = pages.count * math.prod(counts)
-    if total <= wanted:
-        places = list(product(range(pages.count), *map(range, counts)))
+    if len(numbers) * math.prod(counts) <= wanted:
+        places = list(product(range(len(numbers)), *map(range, counts)))
     else:
-        places = _spread_places(pages.count, counts, wanted)
+        places = _spread_places(len(numbers), counts, wanted)
     crops = []
     for page, *cell in places:
         # The last crop along an axis moves back, so that all have one size.
         starts = [
             min(i * n, whole - n) for i, n, whole in zip(cell, size, pages.shape, strict=True)
         ]
-        crop = pages.read(page, tuple(slice(i, i + n) for i, n in zip(starts, size, strict=True)))
-        if crop.missing is None or not crop.missing.all():
+        box = tuple(slice(i, i + n) for i, n in zip(starts, size, strict=True))
+        crop = Crop(pages.read(numbers[page], box), (page, *starts))
+        if crop.samples.missing is None or not crop.samples.missing.all():
             crops.append(crop)
         if len(crops) == wanted:
             break

@@ -1,6 +1,6 @@
 """Pixels on their way into the denoiser, and what comes back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -93,3 +93,4 @@ class ImageSolution(Solution):
     mosaic: bool = False
     specks: int | None = None
     warnings: tuple[str, ...] = ()
+    _noise_model: Any = field(default=None, repr=False, compare=False)

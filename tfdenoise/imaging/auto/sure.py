@@ -12,9 +12,9 @@ import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
-from tfdenoise.imaging.auto.survey import Survey, standardised
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.problem.patches import SIDE
+from tfdenoise.noise.model import NoiseModel
+from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.problem import dot
 from tfdenoise.problem.solution import Array
 from tfdenoise.problem.stencil import grid_problem
@@ -32,8 +32,6 @@ TRIAL = SolveOptions(tol=2e-3, max_iter=500)
 FIRST_LAMS = (0.6, 0.3, 0.12, 0.06)
 FACTOR = 1.6
 MOST_MOVES = 8
-# The survey misses some of correlated noise at low frequencies, where the risk depends on it most.
-CAUTION = 1.12
 
 
 @dataclass
@@ -64,7 +62,7 @@ class _Trial:
         return dot(removed, removed) + 2 * dot(self.probe, response) / PROBE_SIZE
 
 
-def least_risk(pages: Pages, settings: Settings, found: Survey) -> tuple[float, float]:
+def least_risk(pages: Pages, settings: Settings, found: NoiseModel) -> tuple[float, float]:
     """The lowest estimated risk, and its λ in pixel units. There must be some noise."""
     trials = _trials(pages, found)
 
@@ -84,11 +82,11 @@ def least_risk(pages: Pages, settings: Settings, found: Survey) -> tuple[float, 
     return here, lam_at(best + shift) * found.sigma
 
 
-def _trials(pages: Pages, found: Survey) -> list[_Trial]:
+def _trials(pages: Pages, found: NoiseModel) -> list[_Trial]:
     area = CROP_AREA[len(pages.shape)]
     crops = sample_crops(pages, area, CROPS * area)
-    spectra = found.channel_spectra * (found.units / found.sigma)[:, np.newaxis]
-    spectra = spectra * CAUTION ** found.noises[0].correlation
+    spans = np.array([[channel.span / found.sigma] for channel in found.channels])
+    spectra = np.sqrt(found.channel_spectra[:, 0]) * spans * np.sqrt(found.cautions[0, 0])
     random = np.random.default_rng(0)
     trials = []
     # A small picture has few crops. They are used again, with other channels and other probes.
@@ -96,9 +94,7 @@ def _trials(pages: Pages, found: Survey) -> list[_Trial]:
         crop = crops[index % len(crops)]
         turn = index // len(crops) + index % len(crops)
         c = turn * math.ceil(pages.channels / CROPS) % pages.channels
-        y = standardised(crop.pixels[c : c + 1], found.centres[c : c + 1], np.array([found.sigma]))[
-            0
-        ]
+        y = found.channels[c].standardise(crop.pixels[c]) * float(spans[c, 0])
         probe = _noise_like(y, spectra[c], random)
         missing = None if crop.missing is None else crop.missing[c]
         if missing is not None:

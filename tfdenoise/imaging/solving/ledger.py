@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tfdenoise.imaging.formulation import Model
 from tfdenoise.imaging.solving.budget import Budget
 from tfdenoise.problem.solution import Record
 from tfdenoise.solvers.driver import Progress
+
+# The log of a plane that is its own minimiser.
+NO_SOLVE = Record(0, 0, "none", 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Cancelled(Exception):
@@ -43,24 +45,21 @@ class Ledger:
     Planes are counted on from `first_plane`.
     """
 
-    def __init__(
-        self, model: Model, budget: Budget, progress: Callable[[News], None] | None
-    ) -> None:
+    def __init__(self, budget: Budget, progress: Callable[[News], None] | None) -> None:
         self.warnings: list[str] = []
-        self._budget = budget
+        self.budget = budget
         self.cancelled = False
         self.first_plane = 0
-        self._model = model
         self._progress = progress
         self._rows: dict[int, list[Record]] = defaultdict(list)
         self._gaps: list[float] = []
         self._bounds: list[float] = []
 
-    def open(self, plane: int) -> Progress:
-        """Takes the checks of a plane's solve."""
+    def open(self, plane: int, unit: float = 1.0) -> Progress:
+        """Takes the checks of a plane's solve, in whose values 1 is `unit` times full scale."""
         plane += self.first_plane
         rows = self._rows[plane]
-        scale = self._model.log_unit * self._model.log_unit
+        scale = unit * unit
 
         def enter(check: Record) -> None:
             if self.cancelled:
@@ -85,7 +84,7 @@ class Ledger:
 
     def foresee(self, solving: float) -> None:
         """Warn at once if solves that take so many bytes will pass the cap."""
-        if not self.warnings and (warning := self._budget.warning(solving)):
+        if not self.warnings and (warning := self.budget.warning(solving)):
             self.warnings.append(warning)
             if self._progress:
                 self._progress(warning)
@@ -94,7 +93,12 @@ class Ledger:
         """Note how a solve ended. `known_share` of its samples were not missing."""
         self._gaps.append(gap)
         if known_share:
-            self._bounds.append(self._model.unit * error_bound / math.sqrt(known_share))
+            self._bounds.append(error_bound / math.sqrt(known_share))
+
+    @property
+    def opened(self) -> int:
+        """How many planes have begun."""
+        return len(self._rows)
 
     @property
     def history(self) -> tuple[Record, ...]:

@@ -8,20 +8,17 @@ from tfdenoise._kernels import compiled
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.solving.job import Job
 from tfdenoise.imaging.solving.ledger import Ledger
+from tfdenoise.imaging.solving.threads import SMALLEST_THREADED_PLANE, awaited
 from tfdenoise.solvers.driver import Watch
 from tfdenoise.solvers.solve import solve
 
-# With fewer pixels each, threads within a plane spend a noticeable share on meeting...
+# With fewer pixels each, threads within a plane spend a noticeable share on meeting.
 PIXELS_PER_THREAD = 65_536
-# ... and below this size, planes on separate threads mostly wait for the GIL.
-SMALLEST_THREADED_PLANE = 16_384
-# An endless wait would miss a signal that came just before it, and on Windows any signal.
-WAKE_SECONDS = 0.1
 
 
 def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
     """Denoise every page into `out`."""
-    parts = [(page, channels) for page in range(job.pages.count) for channels in job.channel_sets]
+    parts = job.planes
     # A file that is read on demand may have one handle, which threads cannot share.
     in_memory = isinstance(job.pages.stack.pixels, np.ndarray)
     workers = min(len(parts), _workers(job)) if in_memory else 1
@@ -32,14 +29,12 @@ def solve_whole(job: Job, out: Pixels, ledger: Ledger) -> None:
             _solve_part(shared, *part, out, ledger)
         return
 
-    from concurrent.futures import ThreadPoolExecutor, wait
+    from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(workers) as pool:
         try:
             for future in [pool.submit(_solve_part, shared, *part, out, ledger) for part in parts]:
-                while wait([future], WAKE_SECONDS).not_done:
-                    pass
-                future.result()
+                awaited(future)
         except BaseException:
             ledger.cancelled = True
             pool.shutdown(cancel_futures=True)
@@ -53,16 +48,13 @@ def _workers(job: Job) -> int:
     return max(1, min(job.threads // within, int(job.memory / job.bytes_for(job.pages.shape))))
 
 
-def _solve_part(job: Job, page: int, channels: slice, out: Pixels, ledger: Ledger) -> None:
+def _solve_part(job: Job, page: int, channel: int, out: Pixels, ledger: Ledger) -> None:
+    channels = slice(channel, channel + 1)
     samples = job.pages.read(page, channels=channels)
-    region = samples.encode(job.model)
-    results = []
-    for channel, problem in enumerate(job.model.problems(region, job.threads)):
-        watch = Watch(progress=ledger.open(job.plane(page, channels.start + channel)))
-        outcome = solve(problem, job.options, watch)
-        known = 1.0 if samples.missing is None else 1 - samples.missing[channel].mean()
-        ledger.close(outcome.gap, outcome.error_bound, known)
-        results.append(outcome.beta)
-        del problem, outcome  # Their arrays go before the next problem's are made.
-    beta = np.stack(results) if len(results) > 1 else results[0][np.newaxis]
-    job.pages.write(out, page, None, channels, job.pages.restore(job.model.decode(beta), samples))
+    watch = Watch(progress=ledger.open(job.plane(page, channel), job.model.log_unit))
+    outcome = solve(job.model.problem(samples, job.threads), job.options, watch)
+    known = 1.0 if samples.missing is None else 1 - samples.missing.mean()
+    ledger.close(outcome.gap, outcome.error_bound, known)
+    beta = job.model.decode(outcome.beta[np.newaxis])
+    del outcome  # Its dual point goes before the result is rounded.
+    job.pages.write(out, page, None, channels, job.pages.restore(beta, samples))

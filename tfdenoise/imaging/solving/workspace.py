@@ -5,7 +5,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from tfdenoise.imaging.arrays.disk import DiskArray
+from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.problem.solution import Array
 from tfdenoise.stopping import uninterrupted
 
@@ -91,6 +93,22 @@ class Workspace:
         return DiskPixels(
             DiskArray(self.path(), (shape[-1], *shape[:-1]), np.dtype(dtype)).create()
         )
+
+    def shared(self, pages: Pages) -> Pages:
+        """The pages on disk, so that tasks that go elsewhere carry a path and not the picture."""
+
+        def on_disk(pixels: Pixels) -> Pixels:
+            if not isinstance(pixels, np.ndarray):
+                return pixels
+            copy = self.array(pixels.shape, pixels.dtype)
+            copy[(slice(None),) * pixels.ndim] = pixels
+            return copy
+
+        stack = pages.stack
+        alpha, mask = (
+            None if part is None else on_disk(part) for part in (stack.alpha, stack.mask)
+        )
+        return pages.of(replace(stack, pixels=on_disk(stack.pixels), alpha=alpha, mask=mask))
 
 
 def _lock(path: Path, flags: int = 0) -> int | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from itertools import pairwise, product
 
 import numpy as np
@@ -45,12 +44,8 @@ class Tile:
         """Where the window is above 0."""
         return self.grown(self.blend)
 
-    def window(self) -> Array:
-        """The tile's weight over its box. At each pixel the weights of all tiles add up to 1."""
-        return reduce(np.multiply.outer, self._profiles())
-
     def fade(self, values: Array) -> Array:
-        """Multiply arrays over the box by the window, in place. Most of it is 1, and is skipped."""
+        """Multiply arrays over the box by the window, in place. All tiles' windows add up to 1."""
         for axis, profile in enumerate(self._profiles(), 1):
             lines = np.moveaxis(values, axis, -1)
             for start, stop in np.flatnonzero(np.diff(profile < 1, prepend=0, append=0)).reshape(
@@ -84,7 +79,6 @@ class Tile:
 def plan_tiles(
     page: tuple[int, ...],
     guard: int,
-    alignment: int,
     fits: Callable[[tuple[int, ...]], bool],
     narrow: bool = False,
 ) -> list[Tile]:
@@ -94,27 +88,22 @@ def plan_tiles(
     overlap.
     """
 
-    def aligned(length: float) -> int:
-        return math.ceil(length / alignment) * alignment
-
     def allowed(shape: tuple[int, ...]) -> bool:
         return math.prod(shape) <= LARGEST_TILE[len(page)] and fits(shape)
 
     def largest(counts: list[int]) -> tuple[int, ...]:
         return tuple(
-            min(aligned((size - 2 * overlap) / count) + 2 * overlap + alignment, size)
+            min(math.ceil((size - 2 * overlap) / count) + 2 * overlap + 1, size)
             for size, count in zip(page, counts, strict=True)
         )
 
-    least_overlap = aligned(guard + NARROWEST_BLEND)
+    least_overlap = guard + NARROWEST_BLEND
     least_side = max(SMALLEST_SIDE[len(page)], 4 * least_overlap)
     side = max(page)
     while side > least_side and not allowed(tuple(min(side, size) for size in page)):
         side = side * 15 // 16
     side = max(side, least_side)
-    overlap = max(
-        least_overlap, aligned(min((NARROW_OVERLAP if narrow else OVERLAP)[len(page)], side // 5))
-    )
+    overlap = max(least_overlap, min((NARROW_OVERLAP if narrow else OVERLAP)[len(page)], side // 5))
     blend = min(overlap - guard, overlap // 2)
 
     counts = [
@@ -131,6 +120,6 @@ def plan_tiles(
     for size, count in zip(page, counts, strict=True):
         # The first and the last core have no neighbour on one side, and so can be longer.
         step = (size - 2 * overlap) / count
-        edges = [0, *(aligned(overlap + step * k) for k in range(1, count)), size]
+        edges = [0, *(math.ceil(overlap + step * k) for k in range(1, count)), size]
         cores.append([slice(start, stop) for start, stop in pairwise(edges)])
     return [Tile(core, page, overlap, blend) for core in product(*cores)]

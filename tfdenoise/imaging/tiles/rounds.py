@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from tfdenoise.imaging.arrays.boxes import extent
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.solving.job import Job
@@ -16,10 +14,10 @@ from tfdenoise.imaging.solving.ledger import Glimpse, Ledger
 from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.imaging.tiles.layout import Tile, plan_tiles
 from tfdenoise.imaging.tiles.pieces import (
-    Mosaic,
+    Piece,
     Tally,
     TileTask,
-    assemble_picture,
+    assemble,
     precision_of,
     touching,
 )
@@ -31,13 +29,6 @@ from tfdenoise.solvers.driver import Bracket
 TILE_TOLERANCE = 0.8
 # Rounds end when this many in a row have not shrunk the gap by a tenth.
 PATIENT_ROUNDS = 3
-# Off a grid, weighing takes float64 copies of β, the dual and Dβ: these bytes a pixel, per axis.
-WEIGHING_BYTES = 32
-
-
-def _bytes_for_tile(job: Job, shape: tuple[int, ...]) -> float:
-    weighing = WEIGHING_BYTES * len(shape) if job.model.order is None else 0
-    return job.bytes_for(shape) + weighing * math.prod(shape)
 
 
 def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> None:
@@ -45,78 +36,75 @@ def solve_tiled(job: Job, out: Pixels, ledger: Ledger, workspace: Workspace) -> 
     pages, model = job.pages, job.model
 
     def fits(shape: tuple[int, ...]) -> bool:
-        return _bytes_for_tile(job, shape) <= job.memory
+        return job.bytes_for(shape) <= job.memory
 
-    tiles = plan_tiles(pages.shape, model.guard, model.alignment, fits, bool(model.order))
-    ledger.foresee(max(_bytes_for_tile(job, extent(tile.box)) for tile in tiles))
+    tiles = plan_tiles(pages.shape, model.guard, fits, bool(model.order))
+    ledger.foresee(max(job.bytes_for(extent(tile.box)) for tile in tiles))
     if workspace.map:
-        job = _with_pixels_on_disk(job, workspace)
-    for page in range(pages.count):
-        for channels in job.channel_sets:
-            mosaic = _Rounds(job, page, channels, tiles, workspace).run(ledger)
-            for tile in tiles:
-                values = model.decode(assemble_picture(mosaic, tile.core))
-                block = pages.restore(values, pages.read(page, tile.core, channels))
-                pages.write(out, page, tile.core, channels, block)
-            _discard(mosaic)
+        job = replace(job, pages=workspace.shared(pages))
+    for page, channel in job.planes:
+        pieces = _Rounds(job, page, channel, tiles, workspace).run(ledger)
+        channels, precision = slice(channel, channel + 1), precision_of(pieces)
+        for tile in tiles:
+            values = model.decode(assemble(pieces, tile.core, "beta", precision))
+            block = pages.restore(values, pages.read(page, tile.core, channels))
+            pages.write(out, page, tile.core, channels, block)
+        _discard(pieces)
 
 
 class _Rounds(NamedTuple):
     job: Job
     page: int
-    channels: slice
+    channel: int
     tiles: list[Tile]
     workspace: Workspace
 
-    def run(self, ledger: Ledger) -> Mosaic:
-        options = self.job.options
-        first_plane = self.job.plane(self.page, self.channels.start)
-        logs = [ledger.open(first_plane + k) for k in range(self.job.channels_at_once)]
+    def run(self, ledger: Ledger) -> list[Piece]:
+        options, plane = self.job.options, self.job.plane(self.page, self.channel)
+        log = ledger.open(plane, self.job.model.log_unit)
         began, iterations = time.perf_counter(), 0
-        mosaic: Mosaic = []
+        pieces: list[Piece] = []
         gaps = [math.inf]
         while gaps[-1] > options.tol and iterations < options.max_iter and not _stalled(gaps):
-            place = Glimpse(first_plane, len(logs), len(gaps), len(self.tiles))
-            mosaic = self._solve(mosaic, iterations, partial(ledger.glimpse, place))
-            iterations += max(piece.last_check.iteration for tile in mosaic for piece in tile)
-            totals = self._weigh(mosaic)
-            brackets = [_bracket(total) for total in totals]
-            for channel, (log, bracket) in enumerate(zip(logs, brackets, strict=True)):
-                log(_row(mosaic, channel, bracket, iterations, time.perf_counter() - began))
-            gaps.append(max(bracket.gap for bracket in brackets))
+            place = Glimpse(plane, 1, len(gaps), len(self.tiles))
+            pieces = self._solve(pieces, iterations, partial(ledger.glimpse, place))
+            iterations += max(piece.last_check.iteration for piece in pieces)
+            total = self._weigh(pieces)
+            bracket = _bracket(total)
+            log(_row(pieces, bracket, iterations, time.perf_counter() - began))
+            gaps.append(bracket.gap)
         size = self.job.pages.pixels
-        for bracket, total in zip(brackets, totals, strict=True):
-            ledger.close(bracket.gap, bracket.error_bound(size), total.known / size)
-        return mosaic
+        ledger.close(bracket.gap, bracket.error_bound(size), total.known / size)
+        return pieces
 
-    def _solve(self, current: Mosaic, iterations: int, show: Callable[..., None]) -> Mosaic:
+    def _solve(
+        self, current: list[Piece], iterations: int, show: Callable[..., None]
+    ) -> list[Piece]:
         """One round, which replaces `current`. `show` is `Ledger.glimpse` at this round."""
         whole = self.job.options
         own = replace(whole, tol=TILE_TOLERANCE * whole.tol, max_iter=whole.max_iter - iterations)
         tasks = self._tasks(replace(self.job, options=own), current)
         here = (task.solve(partial(show, done)) for done, task in enumerate(tasks))
-        solved: Mosaic = []
+        solved: list[Piece] = []
         show(0)
-        for pieces in self.workspace.map(TileTask.solve, tasks) if self.workspace.map else here:
-            solved.append(pieces)
+        for piece in self.workspace.map(TileTask.solve, tasks) if self.workspace.map else here:
+            solved.append(piece)
             show(len(solved))
         _discard(current)
         return solved
 
-    def _weigh(self, mosaic: Mosaic) -> list[Tally]:
-        """The whole page's sums, for each channel."""
-        tallies = (self.workspace.map or map)(TileTask.weigh, self._tasks(self.job, mosaic))
-        return [
-            Tally(*map(sum, zip(*channel, strict=True))) for channel in zip(*tallies, strict=True)
-        ]
+    def _weigh(self, pieces: list[Piece]) -> Tally:
+        """The whole plane's sums."""
+        tallies = (self.workspace.map or map)(TileTask.weigh, self._tasks(self.job, pieces))
+        return Tally(*map(sum, zip(*tallies, strict=True)))
 
-    def _tasks(self, job: Job, current: Mosaic) -> list[TileTask]:
+    def _tasks(self, job: Job, current: list[Piece]) -> list[TileTask]:
         precision = precision_of(current)
         return [
             TileTask(
                 job=job,
                 page=self.page,
-                channels=self.channels,
+                channel=self.channel,
                 tile=tile,
                 current=touching(current, tile.grown(2 * tile.overlap)),
                 precision=precision,
@@ -137,9 +125,9 @@ def _bracket(total: Tally) -> Bracket:
     return bracket
 
 
-def _row(mosaic: Mosaic, channel: int, bracket: Bracket, iteration: int, seconds: float) -> Record:
+def _row(pieces: list[Piece], bracket: Bracket, iteration: int, seconds: float) -> Record:
     """A round's row in the log. Its solver and step are those of the slowest tile."""
-    slowest = max((tile[channel].last_check for tile in mosaic), key=lambda check: check.iteration)
+    slowest = max((piece.last_check for piece in pieces), key=lambda check: check.iteration)
     return slowest._replace(
         iteration=iteration,
         seconds=seconds,
@@ -149,24 +137,7 @@ def _row(mosaic: Mosaic, channel: int, bracket: Bracket, iteration: int, seconds
     )
 
 
-def _discard(mosaic: Mosaic) -> None:
-    for tile in mosaic:
-        for piece in tile:
-            piece.beta.path.unlink()
-            piece.dual.path.unlink()
-
-
-def _with_pixels_on_disk(job: Job, workspace: Workspace) -> Job:
-    """Tasks that go elsewhere carry a path, not the whole picture."""
-
-    def on_disk(pixels: Pixels) -> Pixels:
-        if not isinstance(pixels, np.ndarray):
-            return pixels
-        copy = workspace.array(pixels.shape, pixels.dtype)
-        copy[(slice(None),) * pixels.ndim] = pixels
-        return copy
-
-    stack = job.pages.stack
-    alpha, mask = (None if part is None else on_disk(part) for part in (stack.alpha, stack.mask))
-    moved = replace(stack, pixels=on_disk(stack.pixels), alpha=alpha, mask=mask)
-    return replace(job, pages=job.pages.of(moved))
+def _discard(pieces: list[Piece]) -> None:
+    for piece in pieces:
+        piece.beta.path.unlink()
+        piece.dual.path.unlink()

@@ -1,0 +1,207 @@
+"""The kinds of picture that people report against denoisers, each with a known truth."""
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from reference import rms
+from scipy import ndimage
+from skimage import data, transform
+
+from tfdenoise import denoise_with_history
+
+GREY = data.coins()[40:232, 60:284].astype(float)
+COLOUR = data.coffee()[60:252, 200:424].astype(float)
+ROW, COLUMN = np.indices(GREY.shape)
+SQUARES = (ROW % 48 < 20) & (COLUMN % 56 < 24)
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(7)
+
+
+def run(y, **options):
+    return denoise_with_history(y, channel_axis=-1 if y.ndim == 3 else None, **options)
+
+
+def error_left(y, truth):
+    return rms(run(y).beta, truth) / rms(y, truth)
+
+
+def grain(random, shape, blur, sigma):
+    noise = ndimage.gaussian_filter(random.normal(size=shape), blur)
+    return sigma * noise / noise.std()
+
+
+def printed_page(size, blur):
+    page = Image.new("L", (280, 220), 210)
+    for line, top in enumerate(range(6, 220, size + 5)):
+        words = "pack my box with five dozen liquor jugs and a sphinx of black quartz "[line:]
+        ImageDraw.Draw(page).text((24, top), words, 35, ImageFont.load_default(size))
+    return ndimage.gaussian_filter(np.array(page, float), blur)
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (37.5, 400), (0.002, -1)])
+@pytest.mark.parametrize("background", [0.1, 0.5, 4])
+def test_counts_keep_their_flux_everywhere(random, background, gain, offset):
+    truth = background * (1 + 4 * SQUARES)
+    photons = random.poisson(truth)
+    result = (run(gain * photons + float(offset)).beta - offset) / gain
+    assert rms(result, truth) < 0.3 * rms(photons, truth)
+    assert result.sum() == pytest.approx(photons.sum(), rel=0.01)
+    for box in (np.s_[:96, :112], np.s_[96:, 112:]):
+        assert result[box].sum() == pytest.approx(photons[box].sum(), rel=0.03)
+    assert offset < 0 or result.min() >= -offset / gain
+
+
+@pytest.mark.parametrize("looks", [1, 3])
+def test_speckle_has_no_bias(random, looks):
+    truth = np.kron(10 ** random.uniform(1, 3, (5, 6)), np.ones((40, 40)))
+    result = run(truth * random.gamma(looks, 1 / looks, truth.shape))
+    assert rms(result.beta / truth, 1) < 0.25 / looks**0.5
+    assert np.mean(result.beta / truth) == pytest.approx(1, abs=0.04)
+    assert result.beta.min() >= 0 and result.noise.startswith("speckle or")
+
+
+def test_speckle_in_logarithms_is_named_and_keeps_its_mean(random):
+    truth = ndimage.gaussian_filter(40.0 + 20 * (ROW // 48 % 2), 3)
+    y = truth + 10 * np.log10(random.exponential(size=truth.shape)) + 2.507
+    result = run(y)
+    assert result.noise == "speckle on a logarithmic scale"
+    assert rms(result.beta, truth) < 0.2 * rms(y, truth)
+    assert result.beta.mean() == pytest.approx(y.mean(), abs=0.05)
+
+
+def test_six_decades_of_light(random):
+    truth = ndimage.gaussian_filter(GREY, 1) * 10 ** (ROW / 32)
+    y = truth * random.normal(1, 0.08, truth.shape)
+    result = run(y).beta
+    for band in np.split(np.arange(len(y)), 3):
+        assert rms(result[band] / truth[band], 1) < 0.65 * 0.08
+
+
+def test_a_lamp_does_not_spoil_the_rest(random):
+    errors = []
+    for light in (1, 200):
+        truth = (data.astronaut()[:192, 150:374] / 255) ** 2.2 + 0.005
+        truth[150:175, 10:40] = light
+        y = random.poisson(truth * 150) / 150
+        result = run(y).beta
+        assert result.min() >= 0
+        errors.append(rms(result[:140], truth[:140]) / rms(y[:140], truth[:140]))
+    assert errors[1] < min(1.08 * errors[0], 0.5)
+
+
+@pytest.mark.parametrize(("size", "blur", "sigma"), [(14, 0.8, 1.5), (18, 0.5, 6), (12, 0, 10)])
+def test_small_print(random, size, blur, sigma):
+    truth = printed_page(size, blur)
+    assert error_left(np.rint(random.normal(truth, sigma)), truth) < 0.85
+
+
+def test_print_is_not_taken_for_grain(random):
+    truth = printed_page(17, 0.6)
+    assert error_left(truth + grain(random, truth.shape, 0.6, 8), truth) < 1
+
+
+@pytest.mark.parametrize("way", [1, -1], ids=["bright", "dark"])
+@pytest.mark.parametrize(
+    ("peak", "width", "lost"), [(3.5, 1.2, 0.2), (8, 1.0, 0.06), (3, 2.2, 0.1)]
+)
+def test_faint_spots_keep_their_flux(random, way, peak, width, lost):
+    distance = np.hypot(ROW % 32 - 15.3, COLUMN % 28 - 13.6)
+    truth = way * peak * np.exp(-(distance**2) / (2 * width**2))
+    y = random.normal(truth)
+    result, aperture = run(y).beta, distance <= 3 * width
+    assert result[aperture].sum() == pytest.approx(y[aperture].sum(), rel=lost)
+    assert rms(result, truth) < 0.3
+
+
+@pytest.mark.parametrize(("width", "left"), [(1.2, 0.55), (2.5, 0.75)])
+def test_blotches_of_colour(random, width, left):
+    def chroma(values):
+        return values - values.mean(axis=2, keepdims=True)
+
+    y = random.normal(COLOUR + chroma(grain(random, COLOUR.shape, (width, width, 0), 11)), 3)
+    result = run(y)
+    assert rms(chroma(result.beta), chroma(COLOUR)) < left * rms(chroma(y), chroma(COLOUR))
+    assert "colour blotches" in result.noise
+
+
+def test_each_page_has_its_own_level(random):
+    y = np.array([random.normal(GREY[:64, :96], sigma) for sigma in (20, 4, 9, 30)])
+    together = denoise_with_history(y, axes="TYX")
+    assert np.array_equal(together.beta, [run(page).beta for page in y])
+    assert "differing between pages" in together.noise
+
+
+def test_tiny_pages_are_measured_together(random):
+    truth = (
+        ndimage.gaussian_filter(GREY, 2).reshape(8, 24, 7, 32).swapaxes(1, 2).reshape(-1, 24, 32)
+    )
+    result = denoise_with_history(random.normal(truth, 12), axes="TYX")
+    assert result.sigma == pytest.approx(12, rel=0.1) and rms(result.beta, truth) < 0.4 * 12
+
+
+def test_a_noisy_channel_does_not_spoil_a_quiet_one(random):
+    y = random.normal(COLOUR, [24, 3, 9])
+    result = run(y).beta
+    for c in range(3):
+        assert rms(result[..., c], COLOUR[..., c]) < rms(run(y[..., c]).beta, COLOUR[..., c])
+
+
+@pytest.mark.parametrize(
+    "sigma",
+    [6 + 14 * (np.hypot(ROW - 60, COLUMN - 90) / 190) ** 2, 5 + COLUMN / 14],
+    ids=["lens", "ramp"],
+)
+def test_noise_that_varies_over_the_picture(random, sigma):
+    truth = data.moon()[100:292, 100:324] * 1.0
+    white, worst = random.normal(size=truth.shape), sigma > 0.8 * sigma.max()
+    uneven, even = run(truth + sigma * white), run(truth + sigma[worst].mean() * white)
+    assert rms(uneven.beta[worst], truth[worst]) < 1.15 * rms(even.beta[worst], truth[worst])
+    assert "across the picture" in uneven.noise and "across the picture" not in even.noise
+
+
+@pytest.mark.parametrize("zoom", [2, 5])
+def test_enlarged_noise(random, zoom):
+    small = data.camera()[60 : 60 + 300 // zoom, 200 : 200 + 300 // zoom] * 1.0
+    truth, y = (transform.resize(v, (300, 300), order=3) for v in (small, random.normal(small, 16)))
+    assert error_left(y, truth) < 0.75
+
+
+@pytest.mark.parametrize(("axis", "name"), [(0, "columns"), (1, "rows")])
+def test_streaks(random, axis, name):
+    truth = ndimage.gaussian_filter(60 + 90.0 * SQUARES, 1.2)
+    y = truth + ndimage.gaussian_filter1d(random.normal(0, 28, truth.shape), 2, axis=axis)
+    result = run(y)
+    assert rms(result.beta, truth) < 0.5 * rms(y, truth)
+    assert result.noise.startswith(f"streaks along {name}")
+
+
+@pytest.mark.parametrize("level", [0, 250, 262, 400])
+def test_a_large_clipped_area(random, level):
+    scene = np.where(COLUMN < 110, level, GREY)
+    y = np.rint(random.normal(scene, 15)).clip(0, 255)
+    rest = np.s_[:, 120:]
+    assert rms(run(y).beta[rest], GREY[rest]) < 1.04 * rms(run(y[rest]).beta, GREY[rest])
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick"])
+def test_dense_texture(random, name):
+    truth = getattr(data, name)()[250:442, 200:424] * 1.0
+    y = random.normal(truth, 15)
+    result = run(y)
+    assert result.sigma == pytest.approx(15, rel=0.2)
+    assert rms(result.beta, truth) < 1.06 * rms(run(y, sigma=15).beta, truth) < 0.85 * 15
+
+
+def test_noise_that_went_through_a_tone_curve_leaves_the_shadows_as_bright(random):
+    truth = COLOUR * 0.4 + 50
+    light = (truth / 255) ** 2.2 + grain(random, truth.shape, (0.7, 0.7, 0), 0.04)
+    y = 255 * np.maximum(light, 0) ** (1 / 2.2)
+    result = run(y)
+    assert np.mean(y - truth) < -2.5 and "tone curve" in result.noise
+    assert abs(np.mean(result.beta - truth)) < 0.35 * abs(np.mean(y - truth))
+    added = run(np.maximum(truth + grain(random, truth.shape, (0.7, 0.7, 0), 18), 0))
+    assert abs(np.mean(added.beta - truth)) < 0.3 and "tone curve" not in added.noise

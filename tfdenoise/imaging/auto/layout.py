@@ -1,0 +1,96 @@
+"""How the automatic mode cuts a stack: into runs of pages with one noise model, and into blocks.
+
+Each block is solved by itself, with a margin that is then thrown away.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from tfdenoise.imaging.arrays.boxes import Box
+from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.noise.scales import SCALES
+
+# Smaller pages are measured together, until they have four times as many pixels.
+LEAST_PAGE = 48**2
+# A window of a time series has up to this many frames of its own, and this many on either side.
+WINDOW, SPARE_FRAMES = 18, 3
+# Blocks start at multiples of this, so that their patches at all scales are the whole picture's.
+ALIGNMENT = 48
+# The margin in the pixels of each scale, and in slices. A cut changes nothing further inside a
+# picture, and little in a volume.
+MARGIN, DEPTH_MARGIN = 48, 8
+# Smaller cores would be mostly margin.
+LEAST_CORE = (DEPTH_MARGIN, 4 * MARGIN, 4 * MARGIN)
+# Larger blocks would save a few per cent of the time, and take more memory than the picture.
+LONGEST_SIDE, MOST_SAMPLES = 900, 2**23
+
+
+class Run(NamedTuple):
+    """Pages with one noise model, of which those at the positions `own` are written."""
+
+    numbers: range
+    own: slice
+    in_time: bool = False
+
+
+class Block(NamedTuple):
+    """Boxes with the axes (depth, rows, columns): what is written, and solved at each scale."""
+
+    core: Box
+    boxes: tuple[Box, ...]
+
+
+def plan_runs(pages: Pages, across_time: bool) -> Iterator[Run]:
+    frames, stride = pages.timeline
+    if across_time and frames > 1:
+        firsts = (page for page in range(pages.count) if page // stride % frames == 0)
+        for first, (start, stop) in product(firsts, _cuts(frames, math.ceil(frames / WINDOW), 1)):
+            low = max(start - SPARE_FRAMES, 0)
+            numbers = range(first, first + frames * stride, stride)[low : stop + SPARE_FRAMES]
+            yield Run(numbers, slice(start - low, stop - low), in_time=True)
+        return
+    together = math.ceil(4 * LEAST_PAGE / pages.pixels) if pages.pixels < LEAST_PAGE else 1
+    for start, stop in _cuts(pages.count, max(pages.count // together, 1), 1):
+        yield Run(range(start, stop), slice(0, stop - start))
+
+
+def plan_blocks(shape: tuple[int, ...], fits: Callable[[Block], bool]) -> list[Block]:
+    """Few blocks that each fit, or the smallest useful ones if none does."""
+    counts = [1, *(math.ceil(size / LONGEST_SIDE) for size in shape[1:])]
+    most = [size // least for size, least in zip(shape, LEAST_CORE, strict=True)]
+    while not fits(_largest(shape, counts)):
+        # Cutting the core that is longest against its margin wastes least.
+        axis = max(range(3), key=lambda a: most[a] / counts[a] * (counts[a] < most[a]))
+        if counts[axis] >= most[axis]:
+            break
+        counts[axis] += 1
+    return [_around(core, shape) for core in product(*_spans(shape, counts))]
+
+
+def _cuts(size: int, count: int, alignment: int) -> list[tuple[int, int]]:
+    edges = (round(size * k / count / alignment) * alignment for k in range(count))
+    return list(pairwise([*edges, size]))
+
+
+def _spans(shape: tuple[int, ...], counts: list[int]) -> list[list[slice]]:
+    cuts = map(_cuts, shape, counts, (1, ALIGNMENT, ALIGNMENT))
+    return [[slice(*ends) for ends in along] for along in cuts]
+
+
+def _largest(shape: tuple[int, ...], counts: list[int]) -> Block:
+    def reach(span: slice, size: int, margin: int) -> int:
+        return min(span.stop + margin, size) - max(span.start - margin, 0)
+
+    axes = zip(_spans(shape, counts), shape, (DEPTH_MARGIN, MARGIN, MARGIN), strict=True)
+    core = tuple(max(spans, key=lambda s: reach(s, size, margin)) for spans, size, margin in axes)
+    return _around(core, shape)
+
+
+def _around(core: Box, shape: tuple[int, ...]) -> Block:
+    def grown(margin: int) -> Box:
+        axes = zip(core, shape, (DEPTH_MARGIN, margin, margin), strict=True)
+        return tuple(slice(max(s.start - m, 0), min(s.stop + m, size)) for s, size, m in axes)
+
+    return Block(core, tuple(grown(MARGIN << scale) for scale in range(SCALES)))

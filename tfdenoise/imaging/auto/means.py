@@ -1,0 +1,39 @@
+"""From denoised, encoded values back to a channel whose local means are right."""
+
+import numpy as np
+
+from tfdenoise.noise.model import Channel
+from tfdenoise.noise.scales import blurred, cell_sums, doubled
+from tfdenoise.problem.solution import Array
+
+# Gaussian windows with deviations of 11 and 4 pixels, as halvings and passes of `blurred`.
+WIDE, NARROW = (3, 4), (2, 2)
+
+
+def decoded(channel: Channel, encoded: Array, data: Array) -> Array:
+    """Standardised values, given the standardised `data` that was denoised."""
+    values = channel.decode(encoded.astype(data.dtype, copy=False))
+    ones = np.broadcast_to(data.dtype.type(1), data.shape)
+    if steep := channel.stabiliser:
+        # The mean of the images is not the image of the mean. The first step mends that where the
+        # noise is weak too. The second hands back what flux is left, where it is least certain.
+        np.maximum(values, channel.standard_floor, out=values)
+        deviations = steep.deviation(values) / channel.deviation
+        values += deviations * _local_ratio((data - values) / deviations, ones, WIDE)
+        variances = np.square(deviations, out=deviations)
+        values += variances * _local_ratio(data - values, variances, WIDE)
+    if channel.biases:
+        squares = _local_ratio(np.square(data - values), ones, NARROW)
+        deviations = np.sqrt(np.maximum(squares, 1e-30, out=squares), out=squares)
+        for bias in channel.biases:
+            bias.undo(values, deviations)
+    return values
+
+
+def _local_ratio(above: Array, below: Array, window: tuple[int, int]) -> Array:
+    halvings, passes = window
+    top, bottom = (blurred(cell_sums(values, 2**halvings), passes) for values in (above, below))
+    ratio = top / bottom
+    for left in reversed(range(halvings)):
+        ratio = doubled(ratio, tuple(-(-size >> left) for size in above.shape))
+    return ratio

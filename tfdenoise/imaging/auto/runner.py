@@ -1,0 +1,164 @@
+"""Denoise a stack in the automatic mode: survey each run of pages, and solve its blocks."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import groupby, islice
+
+import numpy as np
+
+from tfdenoise.imaging.arrays.boxes import extent
+from tfdenoise.imaging.arrays.pages import ALL, Pages
+from tfdenoise.imaging.arrays.stack import Pixels
+from tfdenoise.imaging.auto.block import BlockTask, Solved, block_bytes
+from tfdenoise.imaging.auto.cascade import Checks
+from tfdenoise.imaging.auto.findings import Findings
+from tfdenoise.imaging.auto.layout import MOST_SAMPLES, Block, plan_blocks, plan_runs
+from tfdenoise.imaging.auto.surveying import survey_bytes, survey_pages
+from tfdenoise.imaging.prepare import Prepared
+from tfdenoise.imaging.solving.job import Resources
+from tfdenoise.imaging.solving.ledger import NO_SOLVE, Glimpse, Ledger
+from tfdenoise.imaging.solving.threads import SMALLEST_THREADED_PLANE, awaited
+from tfdenoise.imaging.solving.workspace import Map
+from tfdenoise.noise.scales import SCALES
+from tfdenoise.problem.patches.transforms import SIDE
+from tfdenoise.problem.solution import Record
+
+# A page with room for fewer patches has too few to fill a group.
+FEWEST_PATCHES = 32
+# A cluster is given this many blocks at a time, which bounds the results that wait there.
+BATCH = 256
+
+Results = Generator[tuple[BlockTask, Solved], None, None]
+
+
+def has_patches(pages: Pages) -> bool:
+    rows, columns = (max(size - SIDE + 1, 0) for size in pages.shape[-2:])
+    return rows * columns >= FEWEST_PATCHES
+
+
+def denoise_automatically(ready: Prepared, findings: Findings, resources: Resources) -> None:
+    """Denoise every page of the one part that the automatic mode has."""
+    [(pages, out)], measured, settings = ready.parts, ready.measured, ready.settings
+    runs = list(plan_runs(pages, settings.across_time))
+    longest = max(runs, key=lambda run: len(run.numbers))
+    memory = resources.ledger.budget.for_solving
+
+    def fits(block: Block) -> bool:
+        samples = len(longest.numbers) * math.prod(extent(block.boxes[0]))
+        return samples <= MOST_SAMPLES and block_bytes(pages, longest, block) <= memory
+
+    # The blocks do not depend on the threads, and so neither does the result.
+    blocks = plan_blocks((1, *pages.shape)[-3:], fits)
+    surveying = survey_bytes(measured, len(longest.numbers))
+    need = max(surveying, *(block_bytes(pages, longest, block) for block in blocks))
+    workers = max(min(resources.threads, (memory - surveying) // need, len(runs) * len(blocks)), 1)
+    if resources.remote or len(longest.numbers) * pages.pixels < SMALLEST_THREADED_PLANE:
+        workers = 1
+    resources.ledger.foresee(workers * need + (len(runs) > 1 and workers > 1) * surveying)
+    source = resources.workspace.shared(pages) if resources.remote else pages
+    chroma = settings.strength if settings.chroma_strength is None else settings.chroma_strength
+
+    def tasks() -> Iterator[BlockTask]:
+        for run in runs:
+            noise = survey_pages(measured, run.numbers, opponent=chroma != settings.strength)
+            others = settings.strength if noise.mix is None else chroma
+            task = partial(
+                BlockTask,
+                pages=source,
+                run=run,
+                noise=findings.note(noise),
+                strengths=np.array([settings.strength, *[others] * (pages.channels - 1)]),
+                options=settings.solve,
+                threads=resources.threads // workers,
+            )
+            yield from (task(block=block) for block in blocks)
+
+    elsewhere = resources.workspace.map if resources.remote else None
+    solved = _on_cluster(tasks(), elsewhere) if elsewhere else _on_threads(tasks(), workers)
+    with closing(solved):
+        for _, results in groupby(solved, lambda pair: pair[0].run):
+            _gather(pages, results, len(blocks), out, resources.ledger)
+
+
+def _on_cluster(tasks: Iterator[BlockTask], elsewhere: Map) -> Results:
+    while batch := list(islice(tasks, BATCH)):
+        yield from zip(batch, elsewhere(BlockTask.solve, batch), strict=True)
+
+
+def _on_threads(tasks: Iterator[BlockTask], workers: int) -> Results:
+    """In order. Files are read in this thread, as they may have one handle only."""
+    if workers == 1:
+        yield from ((task, task.solve()) for task in tasks)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        started = ((task, pool.submit(task.solve, task.read())) for task in tasks)
+        waiting = deque(islice(started, workers))
+        while waiting:
+            waiting.extend(islice(started, 1))
+            task, future = waiting.popleft()
+            yield task, awaited(future)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _gather(
+    pages: Pages,
+    results: Iterable[tuple[BlockTask, Solved]],
+    count: int,
+    out: Pixels,
+    ledger: Ledger,
+) -> None:
+    """Write one run's `count` blocks, and enter its planes in the ledger."""
+    checks: list[list[Checks]] = [[] for _ in range(pages.channels)]
+    known, first_plane = 0, ledger.opened
+    for done, (task, solved) in enumerate(results, 1):
+        numbers, core = task.run.numbers[task.run.own], task.block.core[-len(pages.shape) :]
+        for index, number in enumerate(numbers):
+            samples = pages.read(number, core)
+            values = solved.values[:, index].reshape(samples.pixels.shape)
+            same = not any(solved.checks) and pages.output.keeps(pages.dtype)
+            block = samples.pixels if same else pages.restore(values, samples)
+            pages.write(out, number, core, ALL, block)
+            known += values.size - (0 if samples.missing is None else int(samples.missing.sum()))
+        for of_all_blocks, own in zip(checks, solved.checks, strict=True):
+            of_all_blocks += own
+        if count > 1:
+            ledger.glimpse(Glimpse(first_plane, len(numbers) * pages.channels, 1, count), done)
+    unit, size = task.noise.largest_unit, len(numbers) * pages.pixels
+    for c, solves in enumerate(checks):
+        rows = _summed(solves) or [NO_SOLVE]
+        for number in numbers:
+            log = ledger.open(number * pages.channels + c, min(unit / pages.full_scale, 1e100))
+            for row in rows:
+                log(row)
+        # An error at a coarser scale counts once for each pixel under it.
+        errors = (
+            sum(s.squared_error for s in solves if s.scale == k) * 4**k for k in range(SCALES)
+        )
+        bound = unit * sum(math.sqrt(error / size) for error in errors)
+        ledger.close(rows[-1].gap, bound, known / (size * pages.channels))
+
+
+def _summed(solves: list[Checks]) -> list[Record]:
+    """The log of the one problem that is the sum of these independent ones."""
+    rows = []
+    longest = max((solve.history for solve in solves), key=len, default=())
+    for index, row in enumerate(longest):
+        parts = [solve.history[min(index, len(solve.history) - 1)] for solve in solves]
+        objective = sum(part.objective for part in parts)
+        width = sum(part.gap * part.objective for part in parts)
+        rows.append(
+            row._replace(
+                seconds=sum(part.seconds for part in parts),
+                objective=objective,
+                dual_objective=sum(part.dual_objective for part in parts),
+                gap=min(width / objective, max(part.gap for part in parts)) if objective else 0.0,
+            )
+        )
+    return rows

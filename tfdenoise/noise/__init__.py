@@ -1,0 +1,1 @@
+"""Measuring noise. It knows no solver and no file."""

@@ -1,0 +1,30 @@
+"""Stand-ins for missing samples, made from their known neighbours."""
+
+import numpy as np
+
+from tfdenoise.noise.scales import blurred, cell_sums
+from tfdenoise.problem.solution import Array
+
+# Holes are filled from up to this many halvings, which reaches further than any patch does.
+HALVINGS = 4
+
+
+def filled(values: Array, missing: Array | None) -> Array:
+    """Within each slice, give a missing sample the mean of the nearest known ones.
+
+    A patch with a hole then needs no special case, and what the hole held has no effect.
+    """
+    if missing is None:
+        return values
+    known = np.where(missing, 0, values)
+    return np.where(missing, _means(known, (~missing).astype(values.dtype), HALVINGS), known)
+
+
+def _means(sums: Array, counts: Array, halvings: int) -> Array:
+    near, weights = blurred(sums, 1), blurred(counts, 1)
+    far = np.zeros_like(near)
+    if halvings and not weights.all():
+        rows, columns = sums.shape[-2:]
+        coarse = _means(cell_sums(sums, 2), cell_sums(counts, 2), halvings - 1)
+        far = coarse.repeat(2, -2).repeat(2, -1)[..., :rows, :columns].copy()
+    return np.divide(near, weights, out=far, where=weights > 0)

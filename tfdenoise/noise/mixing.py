@@ -1,0 +1,34 @@
+"""Orthonormal mixes of the channels that gather the picture in few of them."""
+
+import numpy as np
+
+from tfdenoise.noise.flat import RADIUS
+from tfdenoise.problem.solution import Array
+
+# Brightness, red against blue, and green against both.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# The frequencies at which the picture stands out from its noise.
+COARSE = (RADIUS > 0) & (RADIUS < 4.5)
+# A mix must shrink the coefficients by this share. Chance gives unrelated channels less.
+LEAST_GAIN = 0.01
+# Detail with this many times the noise's variance counts no more: strong edges survive in any mix.
+STRONG = 4.0
+
+
+def mixed(mix: Array | None, channels: Array) -> Array:
+    """Apply a mix, if there is one, along the first axis, with the same rounding at every pixel."""
+    if mix is None:
+        return channels
+    return np.einsum("ij,j...->i...", mix.astype(channels.dtype), channels)
+
+
+def principal_mix(coefficients: Array) -> Array | None:
+    """The principal axes of the encoded channels' coarse detail, the strongest first.
+
+    It is None unless they make the picture sparser. Mixing unrelated channels does the opposite.
+    """
+    detail = coefficients[..., COARSE].reshape(len(coefficients), -1).astype(np.float64)
+    weights = 1 / (np.einsum("in,in->n", detail, detail) + STRONG * len(detail))
+    mix = np.linalg.eigh(np.einsum("in,jn->ij", detail * weights, detail))[1].T[::-1]
+    before, after = (np.abs(d).mean(axis=1) + 1e-30 for d in (detail, mixed(mix, detail)))
+    return mix if np.log(before / after).mean() > LEAST_GAIN else None

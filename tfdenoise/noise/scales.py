@@ -1,0 +1,81 @@
+"""Halving and doubling the rows and columns of a picture."""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from tfdenoise._kernels import compiled
+from tfdenoise.problem.solution import Array
+
+# Scales at which noise is measured and removed. A fourth changes phone pictures by under 0.05 dB.
+SCALES = 3
+# Cubic convolution, stretched to twice its width: the taps from the middle outwards.
+TAPS = (111 / 256, 29 / 256, -9 / 256, -3 / 256)
+
+
+def halved(values: Array) -> Array:
+    """Low-pass the last two axes, and keep one value for each 2×2 pixels."""
+    *others, rows, columns = values.shape
+    if compiled() and values.dtype == np.float32:
+        out = np.empty((*others, -(-rows // 2), -(-columns // 2)), np.float32)
+        compiled().halve(np.ascontiguousarray(values), out, (math.prod(others), rows, columns))
+        return out
+    for axis in (-2, -1):
+        size = -(-values.shape[axis] // 2)
+        lines = mirrored(values, axis, 4)
+        pairs = (lines[4 - k :: 2][:size] + lines[5 + k :: 2][:size] for k in range(len(TAPS)))
+        values = np.moveaxis(reduce(np.add, map(np.multiply, TAPS, pairs)), 0, axis)
+    return np.ascontiguousarray(values)
+
+
+def doubled(values: Array, shape: tuple[int, ...]) -> Array:
+    """Interpolate `halved` values back to the last two axes of `shape`."""
+    if compiled() and values.dtype == np.float32:
+        out = np.empty((*values.shape[:-2], *shape[-2:]), np.float32)
+        compiled().enlarge(
+            out, np.ascontiguousarray(values), (math.prod(out.shape[:-2]), *shape[-2:])
+        )
+        return out
+    for axis in (-1, -2):
+        lines, sizes = mirrored(values, axis, 2), list(values.shape)
+        sizes[axis] = shape[axis]
+        values = np.empty(sizes, values.dtype)
+        for parity, way in ((0, -1), (1, 1)):
+            out = np.moveaxis(values, axis, 0)[parity::2]
+            shifts = zip(TAPS, (0, way, -way, 2 * way), strict=True)
+            out[...] = sum(2 * tap * lines[2 + shift :][: len(out)] for tap, shift in shifts)
+    return values
+
+
+def blurred(values: Array, passes: int) -> Array:
+    """Smooth the last two axes with a binomial kernel of variance `passes` / 2."""
+    for axis in (-2, -1):
+        lines = mirrored(values, axis, passes)
+        for _ in range(2 * passes):
+            lines = lines[1:] + lines[:-1]
+        values = np.moveaxis(lines, 0, axis)
+    return values * 16.0**-passes
+
+
+def mirrored(values: Array, axis: int, margin: int) -> Array:
+    """The values with `axis` first, and with `margin` more at both of its ends."""
+    widths = [(0, 0)] * values.ndim
+    widths[axis] = (margin, margin)
+    return np.moveaxis(np.pad(values, widths, "symmetric"), axis, 0)
+
+
+def cell_sums(values: Array, side: int) -> Array:
+    """Sums over squares of the last two axes. Those at the far edges may be smaller."""
+    for axis in (-2, -1):
+        lines = np.moveaxis(values, axis, 0)
+        sums = lines[::side].copy(order="K")
+        for first in range(1, side):
+            more = lines[first::side]
+            sums[: len(more)] += more
+        values = np.moveaxis(sums, 0, axis)
+    return values
+
+
+def cell_means(values: Array, side: int) -> Array:
+    return cell_sums(values, side) / cell_sums(np.ones(values.shape[-2:], values.dtype), side)
