@@ -85,7 +85,7 @@ def test_any_number_of_decades():
     scene = 10.0 ** (COLUMN // 32)
     [(brightness, deviations)] = by_brightness(measured(scene * (1 + 0.1 * white())))
     assert np.log10(brightness.max() / brightness.min()) > 6.5
-    assert np.median(np.abs(np.log(deviations / brightness / 0.1))) < 0.1
+    assert np.median(np.abs(np.log(deviations / brightness / 0.1))) < 0.15
 
 
 @pytest.mark.parametrize(

@@ -24,22 +24,25 @@ class Field(NamedTuple):
     extent: tuple[int, ...]
 
     def at(self, places: Array) -> Array:
-        """The factor of the cell that each (slice, row, column) is in."""
-        return self.factors.ravel()[_cells(places, self.factors.shape, self.extent)]
+        """Interpolated at each (slice, row, column)."""
+        first, *others = (self._shares(axis, along) for axis, along in enumerate(places.T))
+        values = np.einsum("zyx,zp->yxp", np.log(self.factors), first)
+        return np.exp(np.einsum("yxp,yp,xp->p", values, *others))
 
     def on_grid(self, *positions: Array) -> Array:
         """Interpolated at every combination of the positions along each axis."""
         values = np.log(self.factors)
-        for along, cells, size in zip(positions, self.factors.shape, self.extent, strict=True):
-            # Beyond the outer centres, rows and columns go on as between the last two.
-            at = (along + 0.5) * cells / size - 0.5
-            first = np.clip(np.floor(at), 0, max(cells - 2, 0))
-            ahead = (at - first) * (cells > 1)
-            shares = np.array(
-                [(first == k) * (1 - ahead) + (first == k - 1) * ahead for k in range(cells)]
-            )
-            values = np.einsum("c...,cp->...p", values, shares)
+        for axis, along in enumerate(positions):
+            values = np.einsum("c...,cp->...p", values, self._shares(axis, along))
         return np.exp(values)
+
+    def _shares(self, axis: int, along: Array) -> Array:
+        """Each cell's weight. Beyond the outer centres, it goes on as between the last two."""
+        cells = self.factors.shape[axis]
+        at = (along + 0.5) * cells / self.extent[axis] - 0.5
+        first = np.clip(np.floor(at), 0, max(cells - 2, 0))
+        ahead, offsets = (at - first) * (cells > 1), np.arange(cells)[:, np.newaxis] - first
+        return (offsets == 0) * (1 - ahead) + (offsets == 1) * ahead
 
 
 EVEN = Field(np.ones((1, 1, 1)), (1, 1, 1))
@@ -52,7 +55,7 @@ def measure_field(
     shape = _grid(extent, min(MOST_CELLS, len(energy) // CELL_PATCHES))
     if math.prod(shape) < 2:
         return EVEN, 0.0
-    cells = _cells(places, shape, extent)
+    cells = np.ravel_multi_index(tuple((places * shape // extent).T), shape, mode="clip")
     numbers = np.arange(math.prod(shape)).reshape(shape)
     lines = (np.moveaxis(numbers, axis, 0) for axis in range(3))
     links = np.concatenate([np.stack([n[:-1].ravel(), n[1:].ravel()], axis=1) for n in lines])
@@ -88,10 +91,6 @@ def _smooth_trend(centres: Array, levels: Array, sure: Array) -> Array | None:
 def _powers(places: Array) -> Array:
     y, x = places[:, 1] - 0.5, places[:, 2] - 0.5
     return np.column_stack([np.ones(len(places)), y, x, y * y, y * x, x * x])
-
-
-def _cells(places: Array, shape: tuple[int, ...], extent: tuple[int, ...]) -> Array:
-    return np.ravel_multi_index(tuple((places * shape // extent).T), shape, mode="clip")
 
 
 def _grid(extent: tuple[int, ...], most: int) -> tuple[int, ...]:

@@ -18,6 +18,8 @@ from tfdenoise.problem.solution import Array
 RINGS = [(a < RADIUS) & (b >= RADIUS) for a, b in ((0, 1.5), (1.5, 3), (3, 5), (5, 7), (7, 10))]
 # The very flattest patches, the flat ones and the busier ones end at these shares of all.
 SHARES = (FLAT_SHARE / 3, FLAT_SHARE, 3 * FLAT_SHARE)
+# Groups of patches differ by this factor by chance.
+CHANCE = 1.02
 # Skewed or clipped noise is this uneven by itself, at all frequencies alike.
 SLACK = 1.25
 # As a rise grows by these factors from flat to busier patches, it goes from noise to texture. The
@@ -95,7 +97,7 @@ def finest_spectrum(
         * ramp(np.sqrt(levels[2]) / span * np.log(SLACK * uneven.mean()), *CAMERA_CONTRAST)
         * (1 - printed)
     )
-    trust = float(uneven.min() ** -2 * (quartile / 2) ** (2 * printed))
+    trust = float(max(uneven.min() / CHANCE, 1) ** -2 * (quartile / 2) ** (2 * printed))
     variances = trust * _even_part(
         flat, busier, len(energy), share=max(ramp(trust, *TRUSTED), ramp(fall, *EMPTY_FALL))
     )

@@ -69,8 +69,11 @@ def test_only_the_faults_that_are_there_are_named(pixels, options):
 def test_faults_do_not_throw_the_noise_estimate(fault, option):
     plain = noisy(GREY, 8)
     expected = denoise_with_history(plain).sigma
+    faulty = fault(plain)
+    if "specks" in option:  # What is filled in has no noise of its own.
+        expected *= np.sqrt(np.mean(faulty == plain))
     for options in ({}, option):
-        assert denoise_with_history(fault(plain), **options).sigma == pytest.approx(expected, 0.15)
+        assert denoise_with_history(faulty, **options).sigma == pytest.approx(expected, 0.15)
 
 
 @pytest.mark.parametrize("name", ["grey", "colour", "phone", "microscope", "oct", "camera"])
