@@ -1,11 +1,13 @@
-"""Halving, doubling and filling, against SciPy and closed forms."""
+"""Halving, doubling, filling and lines, against SciPy and closed forms."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 from tfdenoise.noise.fill import filled
+from tfdenoise.noise.lines import through
 from tfdenoise.noise.scales import TAPS, blurred, cell_means, doubled, halved
 
 SHAPES = st.tuples(st.integers(1, 3), st.integers(1, 30), st.integers(1, 30))
@@ -48,3 +50,13 @@ def test_a_hole_is_filled_from_its_rim_only():
     missing = np.zeros(picture.shape, bool)
     missing[10:20, 2:12] = missing[5, 50] = True
     assert np.allclose(filled(np.where(missing, np.nan, picture), missing), picture)
+
+
+@pytest.mark.parametrize("kernels", ["", "sparse"])
+@pytest.mark.parametrize("points", [2, 3, 8, 101])
+def test_lines_are_numpys_and_go_on_beyond_their_ends(points, kernels, monkeypatch):
+    monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
+    xs, ys = np.sort(values(points)), np.cos(np.arange(points))
+    x = np.append(3 * values(200), xs)
+    assert np.allclose(through(x, xs, ys), np.interp(x, xs, ys))
+    assert np.allclose(through(x, xs, 2 * xs + 1, extend=True), 2 * x + 1)

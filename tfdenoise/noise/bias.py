@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfdenoise.noise.brightness import Curve
+from tfdenoise.noise.lines import through
 from tfdenoise.problem.solution import Array
 
 # A channel may have been clipped at its least or greatest value if this share of it has that value.
@@ -37,7 +38,7 @@ class Bias(NamedTuple):
         depths, _, shifts = _table(self.gamma)
         depth = (means - self.limit) / (self.way * deviations)
         near = depth < depths[np.abs(shifts) > LEAST_SHIFT].max()
-        means[near] += SHARE * self.way * deviations[near] * np.interp(depth[near], depths, shifts)
+        means[near] += SHARE * self.way * deviations[near] * through(depth[near], depths, shifts)
 
 
 @cache

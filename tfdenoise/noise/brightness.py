@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfdenoise.noise.flat import HIGH, flat_variances
+from tfdenoise.noise.lines import through
 from tfdenoise.noise.profile import DOUBT, SURE, measure_cells
 from tfdenoise.problem.solution import Array
 
@@ -93,17 +94,15 @@ class Stabiliser(NamedTuple):
     brightest: float
 
     def forward(self, values: Array) -> Array:
-        return _extended(values, self.values, self.images)
+        return through(values, self.values, self.images, extend=True)
 
     def back(self, images: Array) -> Array:
-        return _extended(images, self.images, self.values)
+        return through(images, self.images, self.values, extend=True)
 
     def deviation(self, values: Array) -> Array:
         """What a step of 1 in the image is worth at these values."""
         middles = (self.values[1:] + self.values[:-1]) / 2
-        return np.interp(values, middles, np.diff(self.values) / np.diff(self.images)).astype(
-            values.dtype
-        )
+        return through(values, middles, np.diff(self.values) / np.diff(self.images))
 
 
 def stabiliser(curve: Curve) -> Stabiliser | None:
@@ -122,12 +121,3 @@ def stabiliser(curve: Curve) -> Stabiliser | None:
     deviations = np.sqrt(variances)
     images = np.append(0, np.cumsum(2 * np.diff(values) / (deviations[1:] + deviations[:-1])))
     return Stabiliser(values, images - images[len(images) // 2], float(curve.knots[-1]))
-
-
-def _extended(x: Array, xs: Array, ys: Array) -> Array:
-    """Interpolate, and go on along the first and the last piece."""
-    below, above = min(x.min(), xs[0]) - xs[0] - 1, max(x.max(), xs[-1]) - xs[-1] + 1
-    slopes = np.diff(ys) / np.diff(xs)
-    xs = np.concatenate([[xs[0] + below], xs, [xs[-1] + above]])
-    ys = np.concatenate([[ys[0] + below * slopes[0]], ys, [ys[-1] + above * slopes[-1]]])
-    return np.interp(x, xs, ys).astype(x.dtype, copy=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tfdenoise.problem.patches.transforms import AREA, SIDE, cosines
+from tfdenoise.problem.patches.transforms import AREA, SIDE, cosines, separable
 from tfdenoise.problem.solution import Array
 
 # More patches than this no longer improve the result, and nor does a shorter step.
@@ -18,6 +18,8 @@ STILL_SHARE, DRAWN_SHARE = 0.6, 0.36
 DRAWN_CONTRAST = 0.04
 # Sparse counts are often equal too. Their neighbours correlate by less than this; a drawing's do.
 INDEPENDENT = 0.12
+# BLAS multiplies this many patches on one thread. Its own threads would keep spinning afterwards.
+BATCH = 60
 
 
 class Patches(NamedTuple):
@@ -38,9 +40,13 @@ class Patches(NamedTuple):
 
 def transformed(pixels: Array) -> Array:
     """The DCT of each patch, flattened."""
-    line = cosines().astype(pixels.dtype)
-    # Products this small stay on one of BLAS's threads. Its others would keep spinning.
-    return (line @ pixels.swapaxes(-1, -2) @ line.T).reshape(*pixels.shape[:-2], AREA)
+    flat, basis = pixels.reshape(-1, AREA), separable(cosines()).T.astype(pixels.dtype, order="C")
+    out, whole = np.empty_like(flat), len(flat) // BATCH * BATCH
+    np.matmul(
+        flat[:whole].reshape(-1, BATCH, AREA), basis, out=out[:whole].reshape(-1, BATCH, AREA)
+    )
+    out[whole:] = flat[whole:] @ basis
+    return out.reshape(*pixels.shape[:-2], AREA)
 
 
 def cut_patches(values: Array, missing: Array | None, origins: Array, scale: int = 0) -> Patches:

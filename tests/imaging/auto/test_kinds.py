@@ -205,3 +205,10 @@ def test_noise_that_went_through_a_tone_curve_leaves_the_shadows_as_bright(rando
     assert abs(np.mean(result.beta - truth)) < 0.35 * abs(np.mean(y - truth))
     added = run(np.maximum(truth + grain(random, truth.shape, (0.7, 0.7, 0), 18), 0))
     assert abs(np.mean(added.beta - truth)) < 0.3 and "tone curve" not in added.noise
+
+
+def test_one_fine_coloured_detail_survives_a_cameras_grain(random):
+    truth = ndimage.gaussian_filter(COLOUR, (2, 2, 0))
+    truth[90:100, 100:110:2] += (60, 0, -60)
+    result = run(truth + grain(random, truth.shape, (0.7, 0.7, 0), 5)).beta
+    assert rms(result[90:100, 100:110], truth[90:100, 100:110]) < 5

@@ -1,5 +1,5 @@
 // The kernels for groups of patches, as Python functions. problem/patches/, imaging/auto/ and
-// noise/scales.py define each of them in NumPy too.
+// noise/ define each of them in NumPy too.
 #include "python.hpp"
 
 #include <atomic>
@@ -304,6 +304,32 @@ template <bool Halve> PyObject* call_resample(PyObject* arguments) {
     Py_RETURN_NONE;
 }
 
+// Each value's image under the last piece that starts at or below it, or else under the first.
+PyObject* call_lines(PyObject* arguments) {
+    PyObject* arrays[5];
+    parse(arguments, "OOOOO", arrays, arrays + 1, arrays + 2, arrays + 3, arrays + 4);
+    const Buffer starts(arrays[0], Buffer::read), heights(arrays[1], Buffer::read);
+    const Buffer slopes(arrays[2], Buffer::read), in(arrays[3], Buffer::read);
+    const Buffer out(arrays[4], Buffer::write);
+    const Index pieces = starts.size(), size = in.size();
+    if (pieces < 1) throw std::invalid_argument("an array is empty");
+    const double *const start = starts.as<double>(pieces), *height = heights.as<double>(pieces);
+    const double* const slope = slopes.as<double>(pieces);
+    in.dispatch([&](auto zero) {
+        using T = decltype(zero);
+        const T* const x = in.as<T>(size);
+        T* const y = out.as<T>(size);
+        const WithoutGil released;
+        for (Index i = 0; i < size; ++i) {
+            Index k = 0;  // A search without branches, as noise would mispredict them.
+            for (Index left = pieces; left > 1; left -= left / 2)
+                k += (start[k + left / 2] <= x[i]) * (left / 2);
+            y[i] = T(height[k] + slope[k] * (x[i] - start[k]));
+        }
+    });
+    Py_RETURN_NONE;
+}
+
 }  // namespace
 }  // namespace patches
 
@@ -317,6 +343,7 @@ PyMethodDef patch_functions[] = {
     {"patch_weigh", guarded<patches::call_weigh>, METH_VARARGS, nullptr},
     {"halve", guarded<patches::call_resample<true>>, METH_VARARGS, nullptr},
     {"enlarge", guarded<patches::call_resample<false>>, METH_VARARGS, nullptr},
+    {"lines", guarded<patches::call_lines>, METH_VARARGS, nullptr},
     {},
 };
 

@@ -129,10 +129,15 @@ class BlockTask:
         linked = slices if self.run.in_time else slices // frames
         far = FURTHEST if linked == 1 and self.noise.share > HEAVY else FAR
         radii = (NEAR if linked > FEW_SLICES else far, LINKED)
+        blunt = self.noise.colour and (self.noise.camera > 0.5 or not self.noise.white)
         size, checks = 1 if self.noise.mix is None else count, []
         for chosen in (slice(first, first + size) for first in range(0, count, size)):
             cascade = Cascade(
-                spectra=spectra[chosen], radii=radii, options=self.options, threads=self.threads
+                spectra=spectra[chosen],
+                radii=radii,
+                blunt=blunt,
+                options=self.options,
+                threads=self.threads,
             )
             if spectra[chosen].any():
                 guide = layers[0].y[chosen.start]

@@ -24,7 +24,7 @@ MARGIN, DEPTH_MARGIN = 48, 8
 # Smaller cores would be mostly margin.
 LEAST_CORE = (DEPTH_MARGIN, 4 * MARGIN, 4 * MARGIN)
 # Larger blocks would save a few per cent of the time, and take more memory than the picture.
-LONGEST_SIDE, MOST_SAMPLES = 900, 2**23
+LONGEST_SIDE, MOST_SAMPLES = 1020, 2**23
 
 
 class Run(NamedTuple):
