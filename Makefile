@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= photographs peers kernels sparse scaling convergence quality repairs folder cluster signals inner_loops large
+BENCHMARKS ?= photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
 
 .PHONY: demo test lint bench reproduce pictures clean
 

@@ -31,7 +31,7 @@ FAINT_CAUTION, FAINT_SHARES = 0.8, (0.012, 0.009)
 # That is only for noise that is even, and so has this much trust.
 SURE_TRUST = (0.75, 0.9)
 # A camera has smoothed its noise just where that could be measured.
-CAMERA_CAUTION = 2.5
+CAMERA_CAUTION = 2.35
 # In a coherent scan, what can be measured is the fine speckle of the background. That of the tissue
 # is coarser, and looks like texture.
 LOGARITHMIC_CAUTIONS = (1.8, 2.8, 3.5)

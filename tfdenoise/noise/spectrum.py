@@ -37,14 +37,14 @@ EMPTY_FALL = (30.0, 100.0)
 COARSE_CEILING = 2.0
 # A camera smooths flat areas, so that its noise is uneven too. It is known by that, by a steep fall
 # from the middle ring to the last, and by being fainter than texture that is as uneven.
-CAMERA_UNEVEN, CAMERA_FALL, CAMERA_CONTRAST = (1.05, 1.4), (3.0, 7.0), (0.02, 0.012)
+CAMERA_UNEVEN, CAMERA_FALL, CAMERA_CONTRAST = (1.06, 1.45), (3.0, 7.0), (0.02, 0.012)
 # It has left no more than these shares of the range in the second ring.
 CAMERA_FAINT = (0.06, 0.04)
 # Busier patches that are this much busier hold edges, and then few are flat enough to tell.
 CAMERA_EDGES = (4.0, 2.8)
 # Its noise elsewhere is this many times the middle ring's variance at frequency 0, and a quarter of
 # that at this frequency: in brightness, and in colour, which JPEG erases from flat patches.
-CAMERA_LUMA, CAMERA_CHROMA = (3.0, 10.0), (2.0, 4.0)
+CAMERA_LUMA, CAMERA_CHROMA = (3.0, 10.0), (2.5, 4.5)
 # Print is as even as noise, but most of its steps between neighbours are small. Over these ratios
 # of their lower quartile to a Gaussian's, and these falls, patches go from noise to print.
 PRINT_QUARTILE, PRINT_FALL = (0.8, 0.6), (1.5, 2.5)

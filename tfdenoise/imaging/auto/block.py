@@ -27,6 +27,9 @@ FAR, NEAR, LINKED, FEW_SLICES = 11, 4, 2, 4
 FURTHEST, HEAVY = 15, 0.03
 # Across this many slices if they are as close as pixels, and this many frames.
 DEPTH_REACH, TIME_REACH = 4, 6
+# A camera's colour seldom has fine detail: see `Cascade.blunt`. That saves a third of the time. The
+# second factor is for noise that the camera has smoothed, of which more is removed than is there.
+BLUNT = (2.5, 0.6)
 # The temporaries of the path without a compiler.
 NUMPY_BYTES = 20_000_000
 
@@ -129,7 +132,8 @@ class BlockTask:
         linked = slices if self.run.in_time else slices // frames
         far = FURTHEST if linked == 1 and self.noise.share > HEAVY else FAR
         radii = (NEAR if linked > FEW_SLICES else far, LINKED)
-        blunt = self.noise.colour and (self.noise.camera > 0.5 or not self.noise.white)
+        smoothed = self.noise.camera > 0.5
+        blunt = BLUNT[smoothed] if self.noise.colour and (smoothed or not self.noise.white) else 0
         size, checks = 1 if self.noise.mix is None else count, []
         for chosen in (slice(first, first + size) for first in range(0, count, size)):
             cascade = Cascade(

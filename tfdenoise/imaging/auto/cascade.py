@@ -34,8 +34,6 @@ NOISE_SHARE = 0.4
 ROUGHNESS = 0.15
 # A scale hands up its frequencies through this many passes of `blurred`: about its lowest third.
 HANDOVER = 4
-# Colour has no fine detail if no patch has this many times the noise to remove in its top octave.
-BLUNT = 2.5
 # All components and slices.
 BOTH = (slice(None),) * 2
 
@@ -85,13 +83,14 @@ class Cascade:
     Attributes:
         spectra: The noise to remove, by component, scale and frequency. 0 leaves a component alone.
         radii: Of the search in a patch's own slice, and in linked ones.
-        blunt: Whether the other components may do without the finest scale, as a camera's can.
+        blunt: The other components do without the finest scale if no patch has this many times
+            the noise to remove in its top octave.
         checks: For each component, what its solves have shown.
     """
 
     spectra: Array
     radii: tuple[int, int]
-    blunt: bool
+    blunt: float
     options: SolveOptions
     threads: int
     checks: list[list[Checks]] = field(init=False)
@@ -109,7 +108,7 @@ class Cascade:
         rough, groups = self._match(y[0], PILOT_STEP, links), None
         for c in np.flatnonzero(self.spectra[:, scale].any(axis=1)).tolist():
             spectrum = self.spectra[c, scale]
-            if c and not scale and coarser and self.blunt and _is_blunt(y[c], spectrum, levels[c]):
+            if c and not scale and coarser and self._is_blunt(y[c], spectrum, levels[c]):
                 y[c] = doubled(coarse[c], y[c].shape)
                 continue
             pilot = pilot_estimate(y[c], rough, spectrum, _at_anchors(levels[c], rough))
@@ -128,6 +127,13 @@ class Cascade:
                 y[c] += doubled(change, pilot.shape)
         return y
 
+    def _is_blunt(self, y: Array, spectrum: Array, levels: Array) -> bool:
+        if not self.blunt:
+            return False
+        fine = y - doubled(halved(y), y.shape)
+        energies = cell_means(cell_means(np.square(fine, out=fine), CELL) / levels, 2)
+        return bool(energies.max() < self.blunt * np.mean(spectrum * (RADIUS >= SIDE / 2)))
+
     def _match(self, guide: Array, step: int, links: Links) -> Groups:
         return match(guide, Search(step, *self.radii), links, self.threads)
 
@@ -140,12 +146,6 @@ class Cascade:
         outcome = drive(problem, method, Iterate(pilot, pilot), self.options)
         self.checks[c].append(Checks(outcome.history, outcome.error_bound**2 * y.size, scale))
         return outcome.beta
-
-
-def _is_blunt(y: Array, spectrum: Array, levels: Array) -> bool:
-    fine = y - doubled(halved(y), y.shape)
-    energies = cell_means(cell_means(np.square(fine, out=fine), CELL) / levels, 2)
-    return bool(energies.max() < BLUNT * np.mean(spectrum * (RADIUS >= SIDE / 2)))
 
 
 def _shrunk(box: Box, factor: int) -> Box:
