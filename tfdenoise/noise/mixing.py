@@ -7,6 +7,8 @@ from tfdenoise.problem.solution import Array
 
 # Brightness, red against blue, and green against both.
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# The mean of a mosaic's 2×2 cell, and its differences across, down and diagonally.
+CELL_BANDS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 # The frequencies at which the picture stands out from its noise.
 COARSE = (RADIUS > 0) & (RADIUS < 4.5)
 # A mix must shrink the coefficients by this share. Chance gives unrelated channels less.

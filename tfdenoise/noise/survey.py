@@ -9,14 +9,15 @@ import numpy as np
 from tfdenoise.noise.bias import Bias, find_clips
 from tfdenoise.noise.brightness import GAMMA, Curve
 from tfdenoise.noise.fill import filled
-from tfdenoise.noise.flat import surroundings
+from tfdenoise.noise.flat import HIGH, surroundings
 from tfdenoise.noise.levels import measure_levels
-from tfdenoise.noise.mixing import OPPONENT, mixed, principal_mix
+from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.model import FAINTEST, Channel, NoiseModel, white_noise, working_type
-from tfdenoise.noise.patches import Patches, cut_patches, measurable, transformed
+from tfdenoise.noise.patches import LEAST_STEP, Patches, cut_patches, measurable, transformed
 from tfdenoise.noise.scales import SCALES, cell_sums, halved
 from tfdenoise.noise.skew import is_speckle_in_logarithms, went_through_tone_curve
 from tfdenoise.noise.spectrum import (
+    CHANCE,
     Spectrum,
     coarser_spectrum,
     expected_coarser,
@@ -55,8 +56,13 @@ class Sample(NamedTuple):
     extent: tuple[int, ...]
 
 
-def survey(sample: Sample, *, rgb: bool = False, opponent: bool = False) -> NoiseModel:
-    """Measure the noise. With `opponent`, the components are exactly brightness and colour."""
+def survey(
+    sample: Sample, *, rgb: bool = False, mosaic: bool = False, opponent: bool = False
+) -> NoiseModel:
+    """Measure the noise. `rgb` and `mosaic` say what the channels are.
+
+    With `opponent`, the components are exactly brightness and colour.
+    """
     channels = [_standardised(*pair) for pair in zip(sample.pixels, sample.missing, strict=True)]
     if opponent:
         channels = [replace(c, span=max(c.span for c in channels)) for c in channels]
@@ -67,10 +73,8 @@ def survey(sample: Sample, *, rgb: bool = False, opponent: bool = False) -> Nois
         missing[c] |= np.abs(standard[c]) > MARKER
         standard[c] = filled(standard[c], missing[c] if missing[c].any() else None)
     holes = missing if missing.any() else None
-    if (
-        np.prod(np.maximum(np.subtract(standard.shape[-2:], SIDE - 1), 0)) * standard.shape[1]
-        < FEWEST * 25
-    ):
+    _, crops, rows, columns = standard.shape
+    if crops * max(rows - SIDE + 1, 0) * max(columns - SIDE + 1, 0) < FEWEST * LEAST_STEP**2:
         return white_noise(channels, [_along_lines(c) for c in np.where(missing, np.nan, standard)])
     patches = cut_patches(standard, holes, sample.origins)
     usable = np.array([measurable(pixels) for pixels in patches.pixels])
@@ -89,11 +93,19 @@ def survey(sample: Sample, *, rgb: bool = False, opponent: bool = False) -> Nois
     plain, patches = patches.pixels, patches._replace(pixels=model.encode(patches.pixels))
     if opponent or (len(channels) > 1 and usable.any(axis=1).all()):
         some = usable.any(axis=0)
-        mix = OPPONENT if opponent else principal_mix(transformed(patches.pixels[:, some]))
+        mix = (
+            OPPONENT
+            if opponent
+            else CELL_BANDS
+            if mosaic
+            else principal_mix(transformed(patches.pixels[:, some]))
+        )
         model = replace(model, mix=mix)
         usable = usable if mix is None else np.broadcast_to(some, usable.shape)
     model = replace(model, colour=rgb and model.mix is not None)
     model = _with_finest_spectra(model, patches, usable)
+    if mosaic and model.mix is not None:
+        model = _with_quietest_band(model)
     _add_coarser_spectra(model, model.encode(standard), holes, sample.origins)
     if len(channels) == 1 and is_speckle_in_logarithms(plain[0, usable[0]].reshape(-1, AREA)):
         return replace(model, logarithmic=model.white and not channels[0].stabiliser)
@@ -128,6 +140,19 @@ def _with_finest_spectra(model: NoiseModel, patches: Patches, usable: Array) -> 
         if others.max() < ALIKE * others.min() and first.max() < ALIKE**2 * others.mean():
             np.minimum(model.spectra[0, 0], others.mean(), out=model.spectra[0, 0])
     return replace(model, camera=found[0].camera, trust=found[0].trust)
+
+
+def _with_quietest_band(model: NoiseModel) -> NoiseModel:
+    """A mosaic's planes are aliased, so that their texture looks like white noise.
+
+    But the noise is the same in every band, and the further the next lies above the quietest, the
+    more of that is texture too.
+    """
+    levels = model.spectra[:, 0, HIGH].mean(axis=1)
+    quietest, second = np.argsort(levels)[:2]
+    trust = float(min(CHANCE * levels[quietest] / levels[second], 1))
+    model.spectra[:] = trust * model.spectra[quietest]
+    return replace(model, trust=min(trust, model.trust), camera=0.0)
 
 
 def _add_coarser_spectra(

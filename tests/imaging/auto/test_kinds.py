@@ -212,3 +212,13 @@ def test_one_fine_coloured_detail_survives_a_cameras_grain(random):
     truth[90:100, 100:110:2] += (60, 0, -60)
     result = run(truth + grain(random, truth.shape, (0.7, 0.7, 0), 5)).beta
     assert rms(result[90:100, 100:110], truth[90:100, 100:110]) < 5
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel"])
+@pytest.mark.parametrize(("down", "across"), [(0, 1), (1, 1)])
+def test_a_mosaics_aliased_texture_is_not_taken_for_noise(random, name, down, across):
+    gains = np.array([0.45, 1, 0.7])[(ROW + down) % 2 + (COLUMN + across) % 2]
+    truth = getattr(data, name)()[:192, :224] * gains * 12 + 200
+    y = random.normal(truth, 50)
+    result = run(y)
+    assert result.mosaic and rms(result.beta, truth) < 1.02 * rms(y, truth)

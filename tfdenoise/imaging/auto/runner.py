@@ -63,7 +63,9 @@ def denoise_automatically(ready: Prepared, findings: Findings, resources: Resour
 
     def tasks() -> Iterator[BlockTask]:
         for run in runs:
-            noise = survey_pages(measured, run.numbers, opponent=chroma != settings.strength)
+            noise = survey_pages(
+                measured, run.numbers, mosaic=ready.mosaic, opponent=chroma != settings.strength
+            )
             others = settings.strength if noise.mix is None else chroma
             task = partial(
                 BlockTask,

@@ -15,7 +15,9 @@ from tfdenoise.problem.patches.transforms import AREA
 SAMPLE_PIXELS, CROP_AREA = 2**19, 128**2
 
 
-def survey_pages(pages: Pages, numbers: Sequence[int], *, opponent: bool = False) -> NoiseModel:
+def survey_pages(
+    pages: Pages, numbers: Sequence[int], *, mosaic: bool = False, opponent: bool = False
+) -> NoiseModel:
     """The slices of the model's field run through the depth of each page in turn."""
     flat = pages.flat()
     depth = flat.count // pages.count
@@ -31,7 +33,7 @@ def survey_pages(pages: Pages, numbers: Sequence[int], *, opponent: bool = False
     origins = np.array([crop.origin for crop in crops])
     rgb = pages.stack.rgb and pages.channels == 3
     sample = Sample(pixels, missing, origins, (len(slices), *flat.shape))
-    return survey(sample, rgb=rgb, opponent=opponent and rgb)
+    return survey(sample, rgb=rgb, mosaic=mosaic, opponent=opponent and rgb)
 
 
 def survey_bytes(pages: Pages, count: int) -> int:
