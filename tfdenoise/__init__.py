@@ -7,7 +7,7 @@ the command starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from tfdenoise.batch.one_file import FileResult, denoise_file

@@ -133,6 +133,15 @@ def test_the_tiles_of_a_picture_survive_a_killed_worker(dask):
     np.testing.assert_array_equal(load("out.npy"), load("local.npy"))
 
 
+def test_the_automatic_modes_blocks_survive_a_killed_worker(dask):
+    save("in.npy", noisy((700, 600)).astype(np.float32) / 255)
+    args = ("--max-memory=40M", "--threads=1")
+    run_with_a_death(dask, "in.npy", "out.npy", *args, "--strict")
+    assert list(files()) == ["in.npy", "out.npy", "out.npy.log.csv"]
+    invoke("in.npy", "local.npy", *args)
+    np.testing.assert_array_equal(load("out.npy"), load("local.npy"))
+
+
 def test_ctrl_c_frees_the_workers(dask):
     dask.keep(1)
     save_many("in", 4)

@@ -14,9 +14,9 @@ from PIL import Image
 from support import ROOT
 
 import tfdenoise
-from tfdenoise.batch.advice import gap_warning
+from tfdenoise.batch.command_advice import gap_warning
 from tfdenoise.cli.denoise import denoise
-from tfdenoise.cli.options import Size
+from tfdenoise.cli.parameters import Size
 from tfdenoise.solvers.options import SolveOptions
 
 

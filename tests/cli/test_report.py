@@ -52,6 +52,14 @@ def test_the_page_holds_the_pictures_the_plot_and_the_settings():
     assert all(words in page.text for words in ("order 1, lam 0.05", "PSNR", "Error bound"))
 
 
+def test_the_automatic_modes_page_describes_and_charts_the_noise():
+    save("in.png", noisy((96, 96, 3)))
+    invoke("in.png", "out.png", "--report=page.html")
+    page = Page("page.html")
+    assert sum(url.startswith("data:image/svg") for url in page.values("src")) == 4
+    assert all(words in page.text for words in ("white", "by brightness", "by frequency"))
+
+
 @linux
 def test_the_index_links_every_page_and_names_stay_text():
     names = ["in/%41#?$x.png", "in/deep/<em a='\">&amp;.png"]

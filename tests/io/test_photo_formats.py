@@ -9,7 +9,7 @@ import pytest
 from PIL import ExifTags, Image, ImageOps, PngImagePlugin
 from specimens import heic, pillow, saved, scene
 
-from tfdenoise.io.codecs.boxed.boxes import C2PA_UUID, Box, pack, split
+from tfdenoise.io.codecs.boxed.iso_boxes import C2PA_UUID, Box, pack, split
 
 same = np.testing.assert_array_equal
 SUFFIXES = [".avif", ".heic", ".jxl", ".jp2"]

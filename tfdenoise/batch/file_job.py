@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tfdenoise.batch.advice import advice, gap_warning
+from tfdenoise.batch.command_advice import advice, gap_warning
 from tfdenoise.batch.describe import recipe, result_facts, setting_facts, summary
 from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import (
@@ -33,8 +33,8 @@ from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.imaging.solving.resources import default_memory
 from tfdenoise.imaging.solving.workspace import Map, Workspace
+from tfdenoise.io.at_depth import at_depth, check_change_of_depth, in_own_units
 from tfdenoise.io.atomic import atomic_file
-from tfdenoise.io.depth import at_depth, check_change_of_depth, in_own_units
 from tfdenoise.io.errors import FileError, NoPicture, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log

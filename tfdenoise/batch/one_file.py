@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tfdenoise.batch.advice import NOT_CONVERGED
+from tfdenoise.batch.command_advice import NOT_CONVERGED
 from tfdenoise.batch.describe import json_fields
 from tfdenoise.batch.file_job import run_task
 from tfdenoise.batch.places import Refused

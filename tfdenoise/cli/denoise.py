@@ -16,14 +16,14 @@ from tfdenoise.batch.places import Refused
 from tfdenoise.batch.plan import Plan, Request, make_plan
 from tfdenoise.batch.task import STREAM, ClusterError, Skipped, TaskOptions
 from tfdenoise.cli.console import Failure, Misuse, abandon_stdout, say
-from tfdenoise.cli.options import SectionedCommand, Size, Spacing, section
+from tfdenoise.cli.parameters import SectionedCommand, Size, Spacing, section
 from tfdenoise.cli.progress import Progress
 from tfdenoise.cli.replacing import confirm_replacing
-from tfdenoise.cli.results import Teller
+from tfdenoise.cli.telling import Teller
 from tfdenoise.imaging.settings import DEPTHS, NORMS, OPERATORS, ORDERS, STRIPES, Settings
 from tfdenoise.imaging.wording import with_flags
+from tfdenoise.io.at_depth import check_depth
 from tfdenoise.io.codecs.interface import DEFAULT_QUALITY
-from tfdenoise.io.depth import check_depth
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import FORMAT_NAMES, format_for
 from tfdenoise.io.read import DEFAULT_MAX_PIXELS

@@ -6,7 +6,7 @@ import click
 
 from tfdenoise.batch.places import Refused, check_targets
 from tfdenoise.cli.console import Failure, Misuse
-from tfdenoise.cli.options import FileCommand
+from tfdenoise.cli.parameters import FileCommand
 from tfdenoise.io.atomic import atomic_file
 from tfdenoise.io.errors import FileError, cause_of
 from tfdenoise.io.log import read_log

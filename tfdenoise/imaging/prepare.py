@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.arrays.stack import Pixels
-from tfdenoise.imaging.arrays.views import (
+from tfdenoise.imaging.arrays.rearranged import (
     FramesAsDepth,
     MosaicPlanes,
     Window,
@@ -15,6 +14,7 @@ from tfdenoise.imaging.arrays.views import (
     plane_boxes,
     seen_through,
 )
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.repairs.faults import Faults
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.workspace import Workspace

@@ -12,7 +12,7 @@ import numpy as np
 from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.io.errors import FileError
 from tfdenoise.io.formats import Format
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.lazy import loaded, mapped
 from tfdenoise.problem.solution import Array
 

@@ -23,7 +23,7 @@ from tfdenoise.problem.general import GeneralProblem
 from tfdenoise.problem.loss import Loss
 from tfdenoise.problem.operators.linear import Operator, SparseOperator
 from tfdenoise.problem.operators.matrix_free import MatrixFreeOperator
-from tfdenoise.problem.penalties.groups import GroupPenalty
+from tfdenoise.problem.penalties.row_groups import GroupPenalty
 from tfdenoise.problem.problem import Certificate
 from tfdenoise.problem.solution import Array, Solution
 from tfdenoise.solvers.driver import NO_CERTIFICATE, drive

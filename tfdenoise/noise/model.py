@@ -13,7 +13,7 @@ from tfdenoise.noise.flat import HIGH
 from tfdenoise.noise.mixing import mixed
 from tfdenoise.noise.place import EVEN, Field
 from tfdenoise.noise.scales import SCALES
-from tfdenoise.noise.spectrum import expected_coarser, ramp, ring_levels
+from tfdenoise.noise.spectrum import expected_coarser
 from tfdenoise.problem.patches.transforms import AREA
 from tfdenoise.problem.solution import Array
 
@@ -21,20 +21,6 @@ from tfdenoise.problem.solution import Array
 WHITE_WITHIN = 1.7
 # As shares of the span: fainter noise is rounding error, and louder noise smooths no further.
 FAINTEST, LOUDEST = 1e-9, 10.0
-# The factors from the deviation that is measured to the one that is best removed. For white noise,
-# in a channel; and if it is skewed as counts are, or in differences between channels.
-WHITE_CAUTIONS = (1.0, 1.08)
-# Grain is uneven and has heavy tails. By scale, once it rises by these factors to low frequencies.
-GRAIN_CAUTIONS, GRAIN_RISE = (1.35, 1.6, 1.6), (1.3, 2.0)
-# In a colour photograph, noise under these shares of the span is as likely its own fine grain.
-FAINT_CAUTION, FAINT_SHARES = 0.8, (0.012, 0.009)
-# That is only for noise that is even, and so has this much trust.
-SURE_TRUST = (0.75, 0.9)
-# A camera has smoothed its noise just where that could be measured.
-CAMERA_CAUTION = 2.35
-# In a coherent scan, what can be measured is the fine speckle of the background. That of the tissue
-# is coarser, and looks like texture.
-LOGARITHMIC_CAUTIONS = (1.8, 2.8, 3.5)
 # With less trust than this the user is warned, if what was left is this share of the span or more.
 LEAST_TRUST, VISIBLE = 0.6, 0.015
 # Beyond this many noise levels, float32 has no digits left for the noise. Such a sample is as a
@@ -141,21 +127,6 @@ class NoiseModel:
     @property
     def doubtful(self) -> bool:
         return self.trust < LEAST_TRUST and self.share > VISIBLE * math.sqrt(self.trust)
-
-    @property
-    def cautions(self) -> Array:
-        """By component and scale, the factor from the measured deviation to that to remove."""
-        if self.logarithmic:
-            return np.array([LOGARITHMIC_CAUTIONS])
-        rings = (ring_levels(spectrum + 1e-300) for spectrum in self.spectra[:, 0])
-        grain = np.array([[ramp(r[:2].mean() / r[3:].mean(), *GRAIN_RISE)] for r in rings])
-        grain *= ramp(self.trust, *SURE_TRUST)
-        plain = np.full_like(grain, WHITE_CAUTIONS[self.mix is not None])
-        plain[0] = WHITE_CAUTIONS[skewed := any(channel.stabiliser for channel in self.channels)]
-        cautions = plain ** (1 - grain) * np.array(GRAIN_CAUTIONS) ** grain
-        if self.colour and not skewed:
-            cautions *= FAINT_CAUTION ** ramp(self.share, *FAINT_SHARES)
-        return cautions ** (1 - self.camera) * CAMERA_CAUTION**self.camera
 
     @property
     def largest_unit(self) -> float:

@@ -146,13 +146,16 @@ def _with_quietest_band(model: NoiseModel) -> NoiseModel:
     """A mosaic's planes are aliased, so that their texture looks like white noise.
 
     But the noise is the same in every band, and the further the next lies above the quietest, the
-    more of that is texture too.
+    more of that is texture too. Texture that leaves the brightness no flat patch is in all bands.
     """
     levels = model.spectra[:, 0, HIGH].mean(axis=1)
     quietest, second = np.argsort(levels)[:2]
-    trust = float(min(CHANCE * levels[quietest] / levels[second], 1))
-    model.spectra[:] = trust * model.spectra[quietest]
-    return replace(model, trust=min(trust, model.trust), camera=0.0)
+    trust = model.trust * float(min(CHANCE * levels[quietest] / levels[second], 1))
+    # Where texture has set the planes' units, the brightest has less noise than its unit says.
+    units = np.square([channel.deviation * channel.span for channel in model.channels])
+    textured = 1 - min(CHANCE * levels[quietest] / levels[0], 1)
+    model.spectra[:] = trust * model.spectra[quietest] / np.mean(units.max() / units) ** textured
+    return replace(model, trust=trust, camera=0.0)
 
 
 def _add_coarser_spectra(

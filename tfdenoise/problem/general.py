@@ -8,7 +8,7 @@ import numpy as np
 
 from tfdenoise.problem.loss import Loss
 from tfdenoise.problem.operators.linear import Operator
-from tfdenoise.problem.penalties.groups import GroupPenalty
+from tfdenoise.problem.penalties.row_groups import GroupPenalty
 from tfdenoise.problem.problem import Certificate, dot
 from tfdenoise.problem.solution import Array
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.pages import Pages
+from tfdenoise.imaging.arrays.rearranged import FramesAsDepth, MosaicPlanes
 from tfdenoise.imaging.arrays.stack import Stack, Timeline
-from tfdenoise.imaging.arrays.views import FramesAsDepth, MosaicPlanes
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.workspace import Workspace
 

@@ -11,7 +11,7 @@ from skimage import data
 
 from tfdenoise import denoise_with_history
 from tfdenoise.imaging.arrays.boxes import extent
-from tfdenoise.imaging.auto.layout import ALIGNMENT, plan_blocks
+from tfdenoise.imaging.auto.cutting import ALIGNMENT, plan_blocks
 from tfdenoise.imaging.solving.ledger import Ledger
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

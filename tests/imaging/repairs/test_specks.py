@@ -10,8 +10,8 @@ from skimage import data
 from support import DATA
 
 from tfdenoise import denoise, denoise_with_history
+from tfdenoise.imaging.repairs.around import ranks
 from tfdenoise.imaging.repairs.blobs import blob_sizes
-from tfdenoise.imaging.repairs.neighbours import ranks
 
 pytestmark = pytest.mark.filterwarnings("error")
 COINS = data.coins()[:200, :240]

@@ -10,9 +10,10 @@ from tfdenoise._kernels import compiled
 from tfdenoise.imaging.arrays.boxes import extent, within
 from tfdenoise.imaging.arrays.pages import Pages, Samples
 from tfdenoise.imaging.auto.cascade import CELL, Cascade, Checks, Layer, make_layers
-from tfdenoise.imaging.auto.layout import Block, Run
+from tfdenoise.imaging.auto.cutting import Block, Run
 from tfdenoise.imaging.auto.means import decoded
 from tfdenoise.imaging.auto.motion import link_slices
+from tfdenoise.noise.cautions import cautions
 from tfdenoise.noise.fill import filled
 from tfdenoise.noise.mixing import mixed
 from tfdenoise.noise.model import WILD, NoiseModel, working_type
@@ -124,7 +125,7 @@ class BlockTask:
 
     def _denoise(self, layers: list[Layer]) -> list[list[Checks]]:
         """In place. Mixed components go together, and others one by one."""
-        factors = np.square(np.minimum(self.strengths, WILD)[:, np.newaxis] * self.noise.cautions)
+        factors = np.square(np.minimum(self.strengths, WILD)[:, np.newaxis] * cautions(self.noise))
         spectra = self.noise.spectra * factors[..., np.newaxis]
         spectra = np.clip(spectra, WILD**-2, WILD**2) * (spectra > 0)
         frames, (count, slices) = len(self.run.numbers), layers[0].y.shape[:2]

@@ -14,8 +14,8 @@ from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.auto.block import BlockTask, Solved, block_bytes
 from tfdenoise.imaging.auto.cascade import Checks
+from tfdenoise.imaging.auto.cutting import MOST_SAMPLES, Block, plan_blocks, plan_runs
 from tfdenoise.imaging.auto.findings import Findings
-from tfdenoise.imaging.auto.layout import MOST_SAMPLES, Block, plan_blocks, plan_runs
 from tfdenoise.imaging.auto.surveying import survey_bytes, survey_pages
 from tfdenoise.imaging.prepare import Prepared
 from tfdenoise.imaging.solving.job import Resources

@@ -13,6 +13,7 @@ import numpy as np
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.noise.cautions import cautions
 from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.problem import dot
@@ -86,7 +87,7 @@ def _trials(pages: Pages, found: NoiseModel) -> list[_Trial]:
     area = CROP_AREA[len(pages.shape)]
     crops = sample_crops(pages, area, CROPS * area)
     spans = np.array([[channel.span / found.sigma] for channel in found.channels])
-    spectra = np.sqrt(found.channel_spectra[:, 0]) * spans * np.sqrt(found.cautions[0, 0])
+    spectra = np.sqrt(found.channel_spectra[:, 0]) * spans * np.sqrt(cautions(found)[0, 0])
     random = np.random.default_rng(0)
     trials = []
     # A small picture has few crops. They are used again, with other channels and other probes.

@@ -5,8 +5,8 @@ These are hot and dead pixels, and a renderer's fireflies.
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.around import STEPS, belongs, local_quantile, ranks
 from tfdenoise.imaging.repairs.blobs import places_of
-from tfdenoise.imaging.repairs.neighbours import STEPS, belongs, local_quantile, ranks
 from tfdenoise.problem.solution import Array
 
 # The scale is this quantile of how far samples stick out from all but one of their neighbours. It

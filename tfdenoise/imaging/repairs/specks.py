@@ -8,8 +8,8 @@ import numpy as np
 
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
+from tfdenoise.imaging.repairs.around import CELL, departures, interpolated
 from tfdenoise.imaging.repairs.lone import lone_specks
-from tfdenoise.imaging.repairs.neighbours import CELL, departures, interpolated
 from tfdenoise.imaging.repairs.stuck import (
     Stuck,
     stroke_width,

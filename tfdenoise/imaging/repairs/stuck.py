@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.around import (
+    Departures,
+    belongs,
+    interpolated,
+    windows,
+)
 from tfdenoise.imaging.repairs.blobs import (
     blob_sizes,
     in_line_with,
     largest_by_chance,
     places_of,
     runs,
-)
-from tfdenoise.imaging.repairs.neighbours import (
-    Departures,
-    belongs,
-    interpolated,
-    windows,
 )
 from tfdenoise.problem.solution import Array
 

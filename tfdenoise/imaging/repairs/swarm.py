@@ -5,8 +5,8 @@ Salt and pepper is like this once noise or compression has touched it.
 
 import numpy as np
 
+from tfdenoise.imaging.repairs.around import Departures, departures
 from tfdenoise.imaging.repairs.blobs import blob_sizes, largest_by_chance
-from tfdenoise.imaging.repairs.neighbours import Departures, departures
 from tfdenoise.problem.solution import Array
 
 # A swarm has at least this share of light specks, and as many dark ones. Photons, speckle and

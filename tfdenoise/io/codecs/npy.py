@@ -7,7 +7,7 @@ from numpy.lib import format as npy_format
 
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.picture import Metadata, Series, array_series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.raw import read_raw, write_raw
 
 

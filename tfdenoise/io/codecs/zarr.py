@@ -41,7 +41,7 @@ from tfdenoise.io.picture import (
     derived,
     make_series,
 )
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.lazy import LazyPixels, blocks, loaded
 from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.problem.solution import Array

@@ -14,7 +14,7 @@ from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.codecs.interface import Source
 from tfdenoise.io.errors import cut_short, decoding
 from tfdenoise.io.picture import check_numeric
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.lazy import blocks
 from tfdenoise.problem.solution import Array
 

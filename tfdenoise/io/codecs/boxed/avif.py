@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 from PIL import AvifImagePlugin, Image
 
-from tfdenoise.io.codecs.boxed.boxes import Box, left_behind, split
+from tfdenoise.io.codecs.boxed.iso_boxes import Box, left_behind, split
 from tfdenoise.io.codecs.boxed.items import (
     BT601,
     BT709,

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pillow_heif
 
-from tfdenoise.io.codecs.boxed.boxes import left_behind, split
+from tfdenoise.io.codecs.boxed.iso_boxes import left_behind, split
 from tfdenoise.io.codecs.boxed.items import (
     BT601,
     BT709,

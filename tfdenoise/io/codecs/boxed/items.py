@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import imagecodecs
 
-from tfdenoise.io.codecs.boxed.boxes import Box, pack, split
+from tfdenoise.io.codecs.boxed.iso_boxes import Box, pack, split
 from tfdenoise.problem.solution import Array
 
 FULL = bytes(4)  # The version and flags with which many boxes start.

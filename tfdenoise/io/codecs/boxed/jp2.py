@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 import imagecodecs
 
-from tfdenoise.io.codecs.boxed.boxes import Box, left_behind, pack, split
+from tfdenoise.io.codecs.boxed.iso_boxes import Box, left_behind, pack, split
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.formats import J2K

@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 
 from tfdenoise.io.codecs.boxed import libjxl
-from tfdenoise.io.codecs.boxed.boxes import Box, left_behind, pack, split
+from tfdenoise.io.codecs.boxed.iso_boxes import Box, left_behind, pack, split
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.metadata.exif import exif_metadata, upright_exif
 from tfdenoise.io.metadata.xmp import APPENDED, blanked

@@ -20,7 +20,7 @@ from tfdenoise.io.codecs.science import dicom_frames
 from tfdenoise.io.errors import FileError, NoPicture, cut_short
 from tfdenoise.io.metadata.voxels import Sizes, with_voxels
 from tfdenoise.io.picture import Colour, Metadata, Series, derived, make_series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.problem.solution import Array
 
 PREAMBLE_BYTES = 128

@@ -16,7 +16,7 @@ from tfdenoise import __version__
 from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import FileError, NoPicture, cut_short
 from tfdenoise.io.picture import Colour, Metadata, Series, make_series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.problem.solution import Array
 
 # The names of images that describe another: its errors, flags, weights and distortions.

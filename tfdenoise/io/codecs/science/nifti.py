@@ -11,7 +11,7 @@ from tfdenoise.io.codecs.interface import Source, WriteOptions
 from tfdenoise.io.errors import NoPicture
 from tfdenoise.io.metadata.voxels import stated_voxels, with_voxels
 from tfdenoise.io.picture import Colour, Metadata, Series, make_series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.raw import read_raw, write_raw
 
 # In the file's order, fastest first. The fifth holds the components of a vector.

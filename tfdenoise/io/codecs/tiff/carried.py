@@ -16,7 +16,7 @@ from tfdenoise.io.codecs.tiff.tags import (
     ZSTD,
 )
 from tfdenoise.io.metadata.ifd import Dialect, Directory
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 
 TILE_MULTIPLE = 16
 # The output's compression, by the input's. Any other is lossy or special, and gives way to none.

@@ -15,7 +15,7 @@ from tfdenoise.io.metadata.exif import X_RESOLUTION, Y_RESOLUTION, number
 from tfdenoise.io.metadata.ifd import Dialect, Directory, Tag
 from tfdenoise.io.metadata.voxels import Sizes, stated_voxels, voxel_attributes, voxels_in
 from tfdenoise.io.picture import Series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 
 OME, IMAGEJ, SHAPED = "ome", "imagej", "shaped"
 CONTENTS = {OME: "OME metadata", IMAGEJ: "ImageJ metadata"}

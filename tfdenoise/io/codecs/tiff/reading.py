@@ -31,8 +31,8 @@ from tfdenoise.io.metadata.ifd import EXIF_IFD, SHORT, Directory, Tag
 from tfdenoise.io.metadata.orientation import REVERSED
 from tfdenoise.io.metadata.voxels import Sizes, with_voxels
 from tfdenoise.io.picture import Colour, Series, check_numeric, derived
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.convert import whitest
-from tfdenoise.io.pixels.layout import Layout
 from tfdenoise.problem.solution import Array
 
 JPEG_COMPRESSIONS = (7, 33007, 34892)

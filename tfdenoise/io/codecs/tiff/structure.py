@@ -17,7 +17,7 @@ from tfdenoise.io.errors import FileError, cut_short
 from tfdenoise.io.formats import RAW_ADVICE
 from tfdenoise.io.metadata.exif import number
 from tfdenoise.io.metadata.ifd import Dialect, Directory, read_directory
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 
 REDUCED_BIT, MASK_BIT = 1, 4
 # Under any other convention, tifffile knows the axes from metadata that cannot be copied.

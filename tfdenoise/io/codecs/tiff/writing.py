@@ -23,7 +23,7 @@ from tfdenoise.io.errors import FileError
 from tfdenoise.io.metadata.exif import unpack_exif
 from tfdenoise.io.metadata.ifd import SHORT, Directory, Tag
 from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels.layout import Layout
+from tfdenoise.io.pixels.axis_map import Layout
 from tfdenoise.io.pixels.lazy import LazyPixels
 from tfdenoise.io.pixels.pyramid import shrunk
 from tfdenoise.problem.solution import Array
