@@ -138,8 +138,8 @@ PyObject* call_match(PyObject* arguments) {
     Py_RETURN_NONE;
 }
 
-// Adds each group's thresholded patches to `sums` and its weight to `cover`. `limits` are the squared
-// thresholds for noise of variance 1.
+// Adds each group's thresholded patches to `sums` and its weight to `cover`. `limits` are the
+// squared thresholds for noise of variance 1.
 PyObject* call_shrink(PyObject* arguments) {
     PyObject *layout, *pair, *arrays[4];
     parse(arguments, "OOOOOO", &layout, &pair, arrays, arrays + 1, arrays + 2, arrays + 3);

@@ -75,7 +75,7 @@ class Matcher {
     std::vector<Key> keys;
     const std::int32_t* last = nullptr;
 
-    // Several vectors of candidates at a time, in two chains each, which hides the latency of the sums.
+    // Several vectors of candidates at a time, in two chains each, to hide the sums' latency.
     template <int Count>
     TFD_INLINE void compare(const float* anchor, const float* first, float* distances) const {
         Vec<float> sums[Count][2];
@@ -113,8 +113,8 @@ class Matcher {
     }
 
     bool follows_last(const std::int32_t* centres) const {
-        return last && std::equal(centres, centres + search.windows.size(), last,
-                                  [](int now, int then) { return now == (then < 0 ? then : then + HALF); });
+        auto moved_on = [](int now, int then) { return now == (then < 0 ? then : then + HALF); };
+        return last && std::equal(centres, centres + search.windows.size(), last, moved_on);
     }
 
     void rate() {

@@ -53,7 +53,8 @@ inline void enlarge(const float* in, Index rows, Index columns, float* __restric
     std::vector<float> padded(width + 2 * PAD);
     float* const line = padded.data() + PAD;
     const auto between = [](const float* at, Index way) {
-        return 2 * (TAPS[0] * at[0] + TAPS[1] * at[way] + TAPS[2] * at[-way] + TAPS[3] * at[2 * way]);
+        return 2 * (TAPS[0] * at[0] + TAPS[1] * at[way] + TAPS[2] * at[-way] +
+                    TAPS[3] * at[2 * way]);
     };
     for (Index y = 0; y < rows; ++y, out += columns) {
         const Index way = y % 2 ? 1 : -1, shifts[] = {0, way, -way, 2 * way};
