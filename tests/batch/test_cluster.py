@@ -133,12 +133,13 @@ def test_the_tiles_of_a_picture_survive_a_killed_worker(dask):
     np.testing.assert_array_equal(load("out.npy"), load("local.npy"))
 
 
-def test_the_automatic_modes_blocks_survive_a_killed_worker(dask):
-    save("in.npy", noisy((700, 600)).astype(np.float32) / 255)
-    args = ("--max-memory=40M", "--threads=1")
-    run_with_a_death(dask, "in.npy", "out.npy", *args, "--strict")
+def test_the_automatic_modes_blocks_are_solved_by_the_workers(dask):
+    dask.keep(2)
+    save("in.npy", noisy((1610, 1600)).astype(np.float32) / 255)
+    no_threads = "import tfdenoise.imaging.auto.runner as runner; del runner._on_threads"
+    run("in.npy", "out.npy", "--strict", "--scheduler", dask.address, prelude=no_threads)
     assert list(files()) == ["in.npy", "out.npy", "out.npy.log.csv"]
-    invoke("in.npy", "local.npy", *args)
+    invoke("in.npy", "local.npy")
     np.testing.assert_array_equal(load("out.npy"), load("local.npy"))
 
 

@@ -357,3 +357,4 @@ def test_doubt_is_told_and_removes_less():
         result = denoise(as_bytes(noisy(texture, 3)))
     assert rms(result, texture) < 3.1
     assert not run(noisy(texture, 3), sigma=3).warnings
+    assert not run(noisy(texture, 3), strength=0).warnings

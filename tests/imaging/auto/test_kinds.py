@@ -211,7 +211,9 @@ def test_one_fine_coloured_detail_survives_a_cameras_grain(random):
     truth = ndimage.gaussian_filter(COLOUR, (2, 2, 0))
     truth[90:100, 100:110:2] += (60, 0, -60)
     result = run(truth + grain(random, truth.shape, (0.7, 0.7, 0), 5)).beta
-    assert rms(result[90:100, 100:110], truth[90:100, 100:110]) < 5
+    bars = [x[90:100, 100:110:2] - x[90:100, 101:110:2] for x in (result, truth)]
+    kept, drawn = np.mean(bars, axis=(1, 2))
+    assert np.linalg.norm(kept - drawn) < 0.2 * np.linalg.norm(drawn)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel"])

@@ -18,6 +18,7 @@ class Findings:
 
     def __init__(self, settings: Settings) -> None:
         self._given = settings.sigma
+        self._removes = bool(settings.strength or settings.chroma_strength)
         self._sigmas: list[float] = []
         self._doubtful = False
         self._noisiest: NoiseModel | None = None
@@ -27,7 +28,7 @@ class Findings:
         if self._noisiest is None or measured.sigma > self._noisiest.sigma:
             self._noisiest = measured
         self._sigmas += [measured.sigma] if measured.sigma else []
-        self._doubtful |= measured.doubtful
+        self._doubtful |= measured.doubtful and self._removes
         return measured if self._given is None else measured.with_sigma(self._given)
 
     @property
