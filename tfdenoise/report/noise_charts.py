@@ -12,6 +12,7 @@ from tfdenoise.problem.solution import Array
 from tfdenoise.report.charts import COLOURS, Chart, page_chart
 
 RGB = {"red": COLOURS[1], "green": COLOURS[2], "blue": COLOURS[0]}
+FREQUENCIES = (0.02, 0.05, 0.1, 0.2, 0.5)
 
 
 def noise_charts(model: NoiseModel, *, rgb: bool) -> list[Chart]:
@@ -26,6 +27,9 @@ def noise_charts(model: NoiseModel, *, rgb: bool) -> list[Chart]:
             for (name, colour), curve in zip(colours.items(), curves, strict=False):
                 axes.plot(*curve, marker=".", color=colour, label=name)
             axes.set(xlabel=label, ylabel="deviation of the noise", xscale=scale, ylim=(0, None))
+            if scale == "log":
+                axes.set_xticks(FREQUENCIES, map(str, FREQUENCIES))
+                axes.tick_params(axis="x", which="minor", labelbottom=False)
             if len(colours) > 1:
                 axes.legend(frameon=False)
 
