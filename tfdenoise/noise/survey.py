@@ -13,6 +13,7 @@ from tfdenoise.noise.flat import HIGH, surroundings
 from tfdenoise.noise.levels import measure_levels
 from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.model import FAINTEST, Channel, NoiseModel, white_noise, working_type
+from tfdenoise.noise.normal import MEDIAN_DEVIATION
 from tfdenoise.noise.patches import LEAST_STEP, Patches, cut_patches, measurable, transformed
 from tfdenoise.noise.scales import SCALES, cell_sums, halved
 from tfdenoise.noise.skew import is_speckle_in_logarithms, went_through_tone_curve
@@ -33,8 +34,6 @@ SPAN_VALUES, SPAN_TRIM = 20_000, 0.001
 LEAST_LEVELS = 255
 # A value this many spans from the others is a marker, such as −3.4e38, and is not measured.
 MARKER = 1e4
-# The median of a standard normal's magnitude.
-NORMAL_MEDIAN = 0.6745
 # Fewer patches or values than this measure nothing.
 FEWEST = 12
 # Variances within this factor are alike. Dense texture can add its square to a component.
@@ -209,7 +208,7 @@ def _along_lines(crops: Array) -> float:
     bends = (np.diff(crops, 2, axis=axis) for axis in (1, 2))
     sizes = (np.abs(along[np.isfinite(along)]) for along in bends)
     least = min((np.median(size) for size in sizes if len(size) >= FEWEST), default=0)
-    return float(least / (NORMAL_MEDIAN * np.sqrt(6))) * (least > FAINTEST)
+    return float(least / (MEDIAN_DEVIATION * np.sqrt(6))) * (least > FAINTEST)
 
 
 def _standardised(pixels: Array, missing: Array) -> Channel:

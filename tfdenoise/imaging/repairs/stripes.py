@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tfdenoise.noise.normal import MEDIAN_DEVIATION, QUARTILES
 from tfdenoise.problem.solution import Array
 
 # A row has up to this many pieces, of at least this many samples.
@@ -24,8 +25,6 @@ EDGE = 2.5
 CAUTION = 3.0
 # Both robust fits are weighted anew this often. More rounds gain under 2% of the stripes.
 ROUNDS = 3
-# A normal distribution's median deviation and interquartile range, in standard deviations.
-MEDIAN_DEVIATION, QUARTILES = 0.6745, 1.349
 
 
 class Steps(NamedTuple):
