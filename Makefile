@@ -4,9 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
+BENCHMARKS ?= automatic photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
+SCENES ?= ../shared/data/scenes
 
-.PHONY: demo test lint bench reproduce pictures clean
+.PHONY: demo test lint bench train reproduce pictures clean
 
 demo: $(VENV)/installed
 	mkdir -p out
@@ -25,6 +26,11 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+# BLAS's own threads would only take turns with the process that simulates the pages.
+train: $(VENV)/installed
+	$(PIP) 'tfdenoise[train]'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training $(SCENES)
 
 reproduce: $(VENV)/installed
 	$(BIN)/tfdenoise reproduce --out-dir out/reproduce

@@ -25,7 +25,7 @@ from benchmarks.common import DATA, peak_memory, print_table
 RELEASE = "35e9a11"
 ROOT = Path(tfdenoise.__file__).parents[1]
 PHOTOGRAPHS = [DATA / "formats" / "arrow.heic", DATA / "orientation" / "Landscape_1.jpg"]
-MODELS = [f"--order {order} --lam 0.2" for order in (1, 2, 3)] + [""]
+MODELS = [f"--order {order} --lam 0.2" for order in (1, 2, 3)]
 TILED = [("--lam 0.07", "300M"), ("--order 2 --lam 0.2", "300M"), ("", "300M")]
 # A command is run again until it has taken this long, and its best time counts.
 ENOUGH_SECONDS = 15
@@ -40,17 +40,18 @@ class Run(NamedTuple):
         return f"{self.seconds:.1f} s, {self.peak / 1e6:.0f} MB, {self.iterations} iterations"
 
 
-def built_release() -> Path:
+def built_release(commit: str) -> Path:
     """The release from git's history, with its kernels. It is kept for the next run."""
-    folder = ROOT / "build" / f"release-{RELEASE}"
+    folder = ROOT / "build" / f"release-{commit}"
     if not (folder / "built").exists():
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
             tar.extractall(folder, filter="data")
         build = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
         required = os.environ | {"TFDENOISE_REQUIRE_KERNELS": "1"}
         subprocess.run(build, cwd=folder, env=required, check=True, stdout=sys.stderr)
         (folder / "built").touch()
+    compileall.compile_dir(folder / "tfdenoise", quiet=1)
     return folder
 
 
@@ -107,9 +108,8 @@ def main(photographs: list[Path]) -> None:
     if not photographs:
         print(f"Skipped: there are no photographs in {DATA}.")
         return
-    release = built_release()
-    for tree in (release, ROOT):
-        compileall.compile_dir(tree / "tfdenoise", quiet=1)
+    release = built_release(RELEASE)
+    compileall.compile_dir(ROOT / "tfdenoise", quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         sources = [as_jpeg(photograph, folder) for photograph in photographs]

@@ -1,8 +1,8 @@
 """The automatic mode with no options, against peers that are tuned against the truth."""
 
+import hashlib
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,21 +11,27 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage import data
-from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import denoise_nl_means
 
-from benchmarks.common import DATA, as_bytes, print_table, seconds
+from benchmarks.common import DATA, print_table
 from tfdenoise import denoise
 
-Pixels = NDArray[np.uint8]
+Pixels = NDArray[np.uint8 | np.float32]
 # The truth, and what is denoised.
 Pair = tuple[Pixels, Pixels]
+# From the picture, the noise's true RMS and a factor on the peer's usual strength.
+Peer = Callable[[NDArray[np.float32], float, float], NDArray[np.floating]]
 
-REAL = ("phone", "microscope", "oct", "camera", "camera_jpeg")
+REAL = (
+    *("phone", "microscope", "oct", "camera", "camera_jpeg"),
+    *("low_light", "fluorescence", "ct", "perfusion"),
+)
 # A peer's strength moves by this factor for as long as that helps.
 FACTOR = 1.3
-# BM3D takes up to 20 s a picture, so it gets one in so many.
-BM3D_STEP = 5
+# BM3D is slow, so it gets the central square of this side, of one picture in so many.
+BM3D_SIDE, BM3D_STEP = 128, 4
+# Tuning the peers takes most of the time, and their scores do not change.
+SCORES = Path(__file__).parents[1] / "build" / "peer-scores"
 # Photographs that come with scikit-image.
 SKIMAGE = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "moon", "page")
 
@@ -68,85 +74,90 @@ def channel_axis(pixels: Pixels) -> int | None:
     return -1 if pixels.ndim == 3 else None
 
 
-def psnr(truth: Pixels, result: Pixels) -> float:
+def psnr(truth: Pixels, result: NDArray[np.number]) -> float:
+    """Results for 8 bits are rounded to them. The peak of floats is the truth's range."""
+    peak = 255 if truth.dtype == np.uint8 else np.ptp(truth)
+    result = np.rint(result).clip(0, 255) if truth.dtype == np.uint8 else result
     with np.errstate(divide="ignore"):
-        return peak_signal_noise_ratio(truth, result)
+        return float(10 * np.log10(peak**2 / np.mean(np.square(result - truth.astype(float)))))
 
 
-def tuned(truth: Pixels, peer: Callable[[float], NDArray], start: float) -> float:
+def blur(values: NDArray[np.float32], sigma: float, strength: float) -> NDArray[np.floating]:
+    return gaussian_filter(values, strength, axes=(0, 1))
+
+
+def non_local_means(
+    values: NDArray[np.float32], sigma: float, strength: float
+) -> NDArray[np.floating]:
+    axis = channel_axis(values)
+    return denoise_nl_means(values, 5, 6, 0.8 * strength * sigma, sigma=sigma, channel_axis=axis)
+
+
+def bm3d(values: NDArray[np.float32], sigma: float, strength: float) -> NDArray[np.floating]:
+    import bm3d
+
+    low, span = values.min(), np.ptp(values)
+    method = bm3d.bm3d_rgb if values.ndim == 3 else bm3d.bm3d
+    profile = bm3d.BM3DProfile()
+    profile.num_threads = 1
+    return low + span * method((values - low) / span, strength * sigma / span, profile)
+
+
+def tuned(peer: Peer, truth: Pixels, noisy: Pixels) -> float:
     """The peer's PSNR at its best strength."""
-
-    def score(strength: float) -> float:
-        return psnr(truth, np.rint(peer(strength)).clip(0, 255).astype(np.uint8))
-
-    best = first = score(start)
+    path = SCORES / f"{peer.__name__}-{hashlib.sha256(noisy.tobytes()).hexdigest()[:16]}"
+    if path.exists():
+        return float(path.read_text())
+    values = noisy.astype(np.float32)
+    sigma = float(np.std(values - truth))
+    best = first = psnr(truth, peer(values, sigma, 1))
     for factor in (FACTOR, 1 / FACTOR):
-        strength = start
-        while (better := score(strength := strength * factor)) > best:
+        strength = 1.0
+        while (better := psnr(truth, peer(values, sigma, strength := strength * factor))) > best:
             best = better
         if best > first:
             break
+    SCORES.mkdir(parents=True, exist_ok=True)
+    path.write_text(repr(best))
     return best
 
 
-def measure(truth: Pixels, noisy: Pixels) -> list[float]:
-    """The PSNR of the input, of the blur, of non-local means, and ours. Then two times."""
-    axis, values = channel_axis(noisy), noisy.astype(np.float32)
-    sigma = float(np.std(values - truth))
-
-    def means(h: float) -> NDArray:
-        return denoise_nl_means(values, 5, 6, h, sigma=sigma, channel_axis=axis)
-
-    ours = partial(denoise, noisy, channel_axis=axis)
-    return [
-        psnr(truth, noisy),
-        tuned(truth, lambda width: gaussian_filter(values, width, axes=(0, 1)), 1.0),
-        tuned(truth, means, 0.8 * sigma),
-        psnr(truth, ours()),
-        seconds(partial(means, 0.8 * sigma)),
-        seconds(ours),
-    ]
+def ours(truth: Pixels, noisy: Pixels) -> float:
+    return psnr(truth, denoise(noisy, channel_axis=channel_axis(noisy)))
 
 
-def with_bm3d(truth: Pixels, noisy: Pixels) -> float:
-    """It is given the true RMS of the noise. Tuning it would take an hour."""
-    import bm3d
-
-    values = noisy / 255
-    result = (bm3d.bm3d_rgb if noisy.ndim == 3 else bm3d.bm3d)(values, np.std(values - truth / 255))
-    return psnr(truth, as_bytes(result))
+def for_bm3d(pairs: list[Pair]) -> Iterator[Pair]:
+    """Pictures of the second half only."""
+    for truth, noisy in pairs[1::BM3D_STEP]:
+        box = tuple(slice((n - BM3D_SIDE) // 2, (n + BM3D_SIDE) // 2) for n in truth.shape[:2])
+        yield (truth[box], noisy[box]) if min(truth.shape[:2]) > BM3D_SIDE else (truth, noisy)
 
 
-def noisy_row(name: str, pairs: list[Pair], bm3d: bool) -> list[str]:
-    table = np.array([measure(*pair) for pair in pairs])
-    before, blur, means, ours, peer_time, our_time = table.mean(axis=0)
-    some = slice(1, None, BM3D_STEP)
+def noisy_row(name: str, pairs: list[Pair], with_bm3d: bool) -> list[str]:
+    before, after = (np.array([score(*pair) for pair in pairs]) for score in (psnr, ours))
+    peers = (np.mean([tuned(peer, *pair) for pair in pairs]) for peer in (blur, non_local_means))
+    leads = [ours(*pair) - tuned(bm3d, *pair) for pair in for_bm3d(pairs) if with_bm3d]
     return [
         name,
-        *(f"{mean:.2f}" for mean in (before, blur, means)),
-        f"**{ours:.2f}**",
-        *(
-            [f"{np.mean(table[some, 3] - [with_bm3d(*p) for p in pairs[some]]):+.2f}"]
-            if bm3d
-            else []
-        ),
-        f"{table[::2, 3].mean():.2f} / {table[1::2, 3].mean():.2f}",
-        f"{np.min(table[:, 3] - table[:, 0]):+.2f}",
-        f"{our_time / peer_time:.1f}",
+        *(f"{mean:.2f}" for mean in (before.mean(), *peers)),
+        f"**{after.mean():.2f}**",
+        *([f"{np.mean(leads):+.2f} on {len(leads)}"] if with_bm3d else []),
+        f"{after[::2].mean():.2f} / {after[1::2].mean():.2f}",
+        f"{np.min(after - before):+.2f}",
     ]
 
 
 def clean_row(name: str, pictures: list[Pixels]) -> list[str]:
-    kept = [psnr(clean, denoise(clean, channel_axis=channel_axis(clean))) for clean in pictures]
+    kept = [ours(clean, clean) for clean in pictures]
     return [name, f"{np.median(kept):.1f}", f"{min(kept):.1f}"]
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    clean, bm3d = clean_sets(), bool(find_spec("bm3d"))
-    header = ["Set", "Input", "Blur", "Non-local means", "tfdenoise", *["Over BM3D"] * bm3d]
-    header += ["By half", "Least gain", "Time / non-local means"]
-    print_table(header, (noisy_row(*named, bm3d) for named in noisy_sets(clean)))
+    clean, with_bm3d = clean_sets(), bool(find_spec("bm3d"))
+    header = ["Set", "Input", "Blur", "Non-local means", "tfdenoise", *["Over BM3D"] * with_bm3d]
+    header += ["By half", "Least gain"]
+    print_table(header, (noisy_row(*named, with_bm3d) for named in noisy_sets(clean)))
     header = ["No noise added", "Median PSNR against the input", "Least"]
     print_table(header, (clean_row(*named) for named in clean.items()))
 

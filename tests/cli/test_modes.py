@@ -120,3 +120,9 @@ def test_that_warning_is_said_once_and_is_in_the_json():
     (warning,) = lines(result.stdout)[0]["warnings"]
     assert result.stderr.count(warning) == 1
     assert "memory" not in invoke("in.png", "out.png", *LAM, "--max-memory=100M").stderr
+
+
+def test_the_summary_says_when_next_to_nothing_was_removed():
+    save("flat.png", np.full((40, 40), 90, np.uint8))
+    summary = invoke("flat.png", "out.png").stderr.splitlines()[-1]
+    assert "next to nothing removed" in summary and "--sigma" in summary

@@ -56,8 +56,10 @@ def test_the_automatic_modes_page_describes_and_charts_the_noise():
     save("in.png", noisy((96, 96, 3)))
     invoke("in.png", "out.png", "--report=page.html")
     page = Page("page.html")
-    assert sum(url.startswith("data:image/svg") for url in page.values("src")) == 4
-    assert all(words in page.text for words in ("white", "by brightness", "by frequency"))
+    assert sum(url.startswith("data:image/svg") for url in page.values("src")) == 5
+    assert all(
+        words in page.text for words in ("white", "A map of", "by brightness", "by frequency")
+    )
 
 
 @linux

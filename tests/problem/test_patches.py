@@ -15,7 +15,7 @@ from tfdenoise.imaging.auto.matching import Links, Search, match
 from tfdenoise.imaging.auto.pilot import pilot_estimate
 from tfdenoise.problem.patches.filtering import FULL_GAIN, MU, FilterProblem
 from tfdenoise.problem.patches.groups import Groups
-from tfdenoise.problem.patches.overlap import LEAST_SHARE, PatchNoise
+from tfdenoise.problem.patches.overlap import KNOTS, LEAST_SHARE, PatchNoise, Spectra
 from tfdenoise.problem.patches.transforms import cosines, haar, separable
 from tfdenoise.solvers.driver import drive
 from tfdenoise.solvers.iterate import Iterate
@@ -23,7 +23,6 @@ from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.proximal import proximal
 
 SHAPES = [(1, 8, 8), (1, 8, 21), (1, 19, 13), (3, 11, 17)]
-SPECTRUM = np.geomspace(3, 0.3, 64)
 
 
 @pytest.fixture(params=["best", "portable", "sparse"])
@@ -37,12 +36,18 @@ def neighbours(slices):
     return Links.still(np.where(others < slices, others, -1))
 
 
+def random_spectra(shape, level=0.0):
+    """Spectra that fall with frequency, and differ from cell to cell."""
+    cells = (shape[0], -(-shape[1] // 4), -(-shape[2] // 4), 16)
+    knots = np.random.default_rng(1).normal(np.linspace(1, -1, 16) + level, 0.5, cells)
+    return Spectra(knots.astype(np.float32), 4)
+
+
 def random_problem(shape):
     random = np.random.default_rng(0)
     y, pilot = random.standard_normal((2, *shape), np.float32)
     groups = match(y, Search(6, 3, 1), neighbours(shape[0]), 1)
-    noise = PatchNoise.seen_by(cosines(), SPECTRUM)
-    return FilterProblem(y, pilot, groups, noise, random.uniform(0.5, 2, len(groups.corners)))
+    return FilterProblem(y, pilot, groups, PatchNoise(random_spectra(shape), cosines), 0.8)
 
 
 def dense_filter(problem):
@@ -95,7 +100,7 @@ def test_the_certificate_holds_against_cvxpy(solver, tol, path):
     assert rms(result.beta.ravel(), beta.value) <= result.error_bound + 1e-6
 
 
-@pytest.mark.parametrize("line", [cosines(), haar()], ids=["cosines", "wavelets"])
+@pytest.mark.parametrize("line", [cosines, haar], ids=["cosines", "wavelets"])
 @pytest.mark.parametrize(("blur", "error"), [(0, 0.05), (0.7, 0.2)])
 def test_the_variances_of_overlapping_patches_are_those_of_simulated_noise(line, blur, error):
     random = np.random.default_rng(0)
@@ -104,12 +109,24 @@ def test_the_variances_of_overlapping_patches_are_those_of_simulated_noise(line,
     )
     corners = random.choice(np.add.outer(20 * np.arange(9), np.arange(9)).ravel(), 16, False)
     groups = Groups(noise.shape, np.add.outer(400 * np.arange(3000), corners), 1)
-    spectrum = np.mean(dctn(noise[:, :8, :8], axes=(1, 2), norm="ortho") ** 2, axis=0).T.ravel()
-    model = PatchNoise.seen_by(line, spectrum)
-    simulated = np.mean(groups.analyse(noise, slice(None), line) ** 2, axis=0)
-    floored = np.maximum(simulated, LEAST_SHARE * model.variances)
-    assert np.abs(np.log(model.of_groups(corners[np.newaxis], 20)[0] / floored)).mean() < error
-    assert simulated[0, 0] > 3 * model.variances[0]
+    spectrum = np.mean(dctn(noise[:, :8, :8], axes=(1, 2), norm="ortho") ** 2, axis=0).T
+    knots = ndimage.map_coordinates(
+        np.log(spectrum), np.meshgrid(KNOTS, KNOTS, indexing="ij"), order=1
+    )
+    model = PatchNoise(Spectra(np.float32(knots).reshape(1, 1, 1, 16), 8), line)
+    simulated = np.mean(groups.analyse(noise, slice(None), line()) ** 2, axis=0)
+    alone = np.mean((noise[:, :8, :8].reshape(-1, 64) @ separable(line()).T) ** 2, axis=0)
+    floored = np.maximum(simulated, LEAST_SHARE * alone)
+    assert np.abs(np.log(model.of_groups(corners[None], (1, 20, 20))[0] / floored)).mean() < error
+    assert simulated[0, 0] > 3 * alone[0]
+
+
+def test_spectra_are_interpolated_between_the_centres_of_cells():
+    spectra = random_spectra((2, 21, 30))
+    places = np.indices((2, 14, 23)).reshape(3, -1)
+    at = [places[0], *((places[1:] + 4) / 4 - 0.5)]
+    expected = ndimage.map_coordinates(spectra.knots[..., 5], at, order=1, mode="nearest")
+    assert np.allclose(spectra.at(*places)[:, 5], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -117,8 +134,8 @@ def test_the_variances_of_overlapping_patches_are_those_of_simulated_noise(line,
 def test_the_compiled_pilot_and_gains_are_numpys(shape, kernels, monkeypatch):
     def both():
         problem = random_problem(shape)
-        levels = np.linspace(0.1, 0.4, len(problem.gains))
-        return problem.gains * 1.0, pilot_estimate(problem.y, problem.groups, SPECTRUM, levels)
+        spectra = random_spectra(shape, level=-1.5)
+        return problem.gains * 1.0, pilot_estimate(problem.y, problem.groups, spectra)
 
     monkeypatch.setenv("TFDENOISE_KERNELS", kernels)
     gains, pilot = both()

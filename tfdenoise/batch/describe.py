@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from tfdenoise.batch.task import Done, Failed, Result, Skipped
+from tfdenoise.imaging.advice import NEXT_TO_NOTHING
 from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.text import counted
@@ -23,6 +24,8 @@ def summary(done: Done, settings: Settings) -> str:
         f"{_solvers(done)}, {counted(done.iterations, 'iteration')}, {done.seconds:.2f} s",
         f"gap {_gap(done)}, error bound {_level(done, done.error_bound)}",
     ]
+    if NEXT_TO_NOTHING in done.warnings:
+        parts.insert(1, "next to nothing removed (try --sigma or --strength)")
     if done.before and done.after:
         parts.append(", ".join(f"{name} {text}" for name, text in _scores(done.before, done.after)))
     return "; ".join(parts)

@@ -46,7 +46,7 @@ from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded, uninterrupted
 
 if TYPE_CHECKING:
-    from tfdenoise.noise.model import NoiseModel
+    from tfdenoise.imaging.auto.findings import Measured
 
 # A picture stays on disk if it would take more than this share of the memory: the result is as
 # large, and the solver needs the rest.
@@ -179,7 +179,7 @@ class _Job:
         companions = {self.task.log: encode_log(history)} if self.task.log else {}
         if self.task.report:
             companions[self.task.report] = self._report(
-                done, main, shown, history, solutions[main]._noise_model
+                done, main, shown, history, solutions[main]._measured_noise
             )
         with self._timed():
             self._write(results, companions)
@@ -270,7 +270,7 @@ class _Job:
         index: int,
         results: Sequence[Pixels],
         history: Sequence[Record],
-        noise: "NoiseModel | None",
+        noise: "Measured | None",
     ) -> bytes:
         """The page for one of the stacks."""
         from tfdenoise.report.convergence import history_charts
@@ -281,7 +281,7 @@ class _Job:
         settings = self.settings
         side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
         views = make_views(self.picture.series[index], results[index], settings.data_range, side)
-        of_noise = noise_charts(noise, rgb=self.picture.stacks[index].rgb) if noise else []
+        of_noise = noise_charts(noise, self.picture.series[index]) if noise else []
         return report_page(
             self.task.input,
             views,

@@ -18,6 +18,10 @@ MOST_SHARE = 8
 MOST_UNCLIPPED = 1.5
 # Rounding may change the total by this share without a warning.
 MOST_DRIFT = 0.01
+NEXT_TO_NOTHING = (
+    "next to nothing was removed: the picture looks clean, or its noise is hard to tell from the "
+    "picture's texture; if you see noise, give its level with --sigma, or try --strength 2"
+)
 
 
 def advice(pages: Pages, settings: Settings, mosaic: bool) -> Iterator[str]:

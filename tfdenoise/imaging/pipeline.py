@@ -106,7 +106,7 @@ def _denoise(ready: Prepared, resources: Resources) -> dict[str, Any]:
     if settings.automatic and has_patches(pages):
         denoise_automatically(ready, findings, resources)
         return {"model": "patches", "order": None, "lam": None, **findings.fields}
-    from tfdenoise.imaging.auto.choose import choose_model
+    from tfdenoise.imaging.tuning.choose import choose_model
 
     return (
         _solve(choose_model(ready.measured, settings, findings), ready, resources) | findings.fields

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfdenoise.noise.brightness import Curve
 from tfdenoise.noise.lines import through
 from tfdenoise.problem.solution import Array
 
@@ -20,6 +19,8 @@ PILE_SHARE = 5e-4
 # Counts pile up at 0 too. So noise is taken to be clipped only if, allowing for that, its deviation
 # near the limit is within this factor of that from this many deviations inside.
 EVEN_WITHIN, CLEAR_DEPTH = 1.25, 2.0
+# The exponent of sRGB and of most cameras.
+GAMMA = 2.2
 # A correction stretches the error that is left, so this share of it is best.
 SHARE = 0.85
 # In deviations. Leaving smaller shifts out spares the work for most samples.
@@ -55,15 +56,17 @@ def _table(gamma: float) -> tuple[Array, Array, Array]:
     return means / deviations, deviations, shifts if gamma == 1 else np.maximum(shifts, 0)
 
 
-def find_clips(values: Array, curve: Curve) -> tuple[Bias, ...]:
-    """From a channel's known samples, and the variance of a pixel by brightness."""
+def find_clips(values: Array, brightness: Array, deviations: Array) -> tuple[Bias, ...]:
+    """From a channel's known samples, and the deviation of its noise at rising brightnesses."""
     clips = []
     for limit, way in ((float(values.min()), 1), (float(values.max()), -1)):
-        deviations = np.sqrt(curve.variances)[::way]
-        depths = way * (curve.knots[::way] - limit) / deviations
+        depths = way * (brightness[::way] - limit) / deviations[::way]
         clear = np.flatnonzero(depths >= CLEAR_DEPTH)
-        if clear.size and np.count_nonzero(values == limit) > 1 + PILE_SHARE * values.size:
-            before = deviations / np.interp(depths, *_table(1.0)[:2])
+        gaps = np.abs(values[values != limit] - limit)
+        piled = values.size - gaps.size > 1 + PILE_SHARE * values.size
+        # Noise of only a step or two of the values is that of a few counts.
+        if clear.size and piled and deviations[::way][0] > 2 * gaps.min(initial=np.inf):
+            before = deviations[::way] / np.interp(depths, *_table(1.0)[:2])
             if EVEN_WITHIN * before[: clear[0] + 1].min() > before[clear[0]]:
                 clips.append(Bias(limit, way))
     return tuple(clips)

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from tfdenoise.noise.scales import blurred, cell_sums
+from tfdenoise.noise.scales import SCALES, blurred, cell_sums, enlarged
 from tfdenoise.problem.solution import Array
-
-# Holes are filled from up to this many halvings, which reaches further than any patch does.
-HALVINGS = 4
 
 
 def filled(values: Array, missing: Array | None) -> Array:
@@ -17,14 +14,14 @@ def filled(values: Array, missing: Array | None) -> Array:
     if missing is None:
         return values
     known = np.where(missing, 0, values)
-    return np.where(missing, _means(known, (~missing).astype(values.dtype), HALVINGS), known)
+    # One halving beyond the coarsest scale reaches further than any patch does.
+    return np.where(missing, _means(known, (~missing).astype(values.dtype), SCALES + 1), known)
 
 
 def _means(sums: Array, counts: Array, halvings: int) -> Array:
     near, weights = blurred(sums, 1), blurred(counts, 1)
     far = np.zeros_like(near)
     if halvings and not weights.all():
-        rows, columns = sums.shape[-2:]
         coarse = _means(cell_sums(sums, 2), cell_sums(counts, 2), halvings - 1)
-        far = coarse.repeat(2, -2).repeat(2, -1)[..., :rows, :columns].copy()
+        far = enlarged(coarse, 2, sums.shape).copy()
     return np.divide(near, weights, out=far, where=weights > 0)

@@ -79,3 +79,8 @@ def cell_sums(values: Array, side: int) -> Array:
 
 def cell_means(values: Array, side: int) -> Array:
     return cell_sums(values, side) / cell_sums(np.ones(values.shape[-2:], values.dtype), side)
+
+
+def enlarged(values: Array, side: int, shape: tuple[int, ...]) -> Array:
+    """Repeat each value over a square, and cut the last two axes to those of `shape`."""
+    return values.repeat(side, -1)[..., : shape[-1]].repeat(side, -2)[..., : shape[-2], :]

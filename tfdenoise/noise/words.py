@@ -1,14 +1,12 @@
 """The kind of noise, in plain words."""
 
+import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from tfdenoise.noise.model import NoiseModel
-from tfdenoise.noise.spectrum import ring_levels
 from tfdenoise.problem.patches.transforms import SIDE
 
-# A variance that differs by this factor is worth a word.
+# A variance that differs by this factor is worth a word, and so is a doubt as large.
 NOTABLE = 2.0
 
 
@@ -16,46 +14,42 @@ def describe(model: NoiseModel, sigmas: Sequence[float] = ()) -> str:
     """`sigmas` are the levels of all pages, if there are several."""
     if not model.sigma:
         return "none found"
+    found = model.summary
     biases = [bias for channel in model.channels for bias in channel.biases]
-    varies = [channel.curve.variances for channel in model.channels if not channel.stabiliser]
-    chroma = np.array([ring_levels(spectrum) for spectrum in model.spectra[1:, 0]]).reshape(-1, 5)
+    plain = [
+        curve[1] for curve, c in zip(found.curves, model.channels, strict=True) if not c.stabiliser
+    ]
+    chroma = found.shapes[1:] if model.mix is not None else ()
     traits = {
-        "varying with brightness": any(v.max() > NOTABLE * v.min() for v in varies),
-        "varying across the picture": model.field.factors.max()
-        > NOTABLE * model.field.factors.min(),
+        "varying with brightness": any(d.max() ** 2 > NOTABLE * d.min() ** 2 for d in plain),
+        "varying across the picture": found.unevenness > NOTABLE,
         "differing between pages": max(sigmas, default=0) ** 2
         > NOTABLE * min(sigmas, default=0) ** 2,
-        "with colour blotches": model.mix is not None
-        and (chroma[:, 0] > NOTABLE**2 * chroma[:, 2]).any(),
+        "with colour blotches": any(
+            s[0, 0, 0] > NOTABLE**2 * s[0, 2:5, 2:5].mean() for s in chroma
+        ),
+        "with compression artefacts": "compressed" in found.traits,
         "clipped at black or white": any(bias.gamma == 1 for bias in biases),
         "darkened by a tone curve": any(bias.gamma != 1 for bias in biases),
-        "hard to tell from texture": model.doubtful,
+        "hard to tell from texture": found.error > math.log(NOTABLE),
     }
     return ", ".join([_kind(model), *(trait for trait, holds in traits.items() if holds)])
 
 
 def _kind(model: NoiseModel) -> str:
-    if model.logarithmic:
+    found = model.summary
+    if "logarithmic" in found.traits:
         return "speckle on a logarithmic scale"
-    if model.camera > 0.5:
+    if "smoothed" in found.traits:
         return "noise that a camera has partly smoothed"
-    square = model.first_spectrum.reshape(SIDE, SIDE)
-    across, down = square[SIDE // 2 :, :2].mean(), square[:2, SIDE // 2 :].mean()
+    spectrum, high = found.shapes[model.live.argmax(), 0], slice(SIDE // 2, None)
+    across, down = spectrum[high, :2].mean(), spectrum[:2, high].mean()
     if max(across, down) > NOTABLE * min(across, down):
         texture = f"streaks along {'rows' if down > across else 'columns'}"
     else:
-        texture = "white noise" if model.white else "grain"
+        texture = "white noise" if found.white else "grain"
     steep = next((c.stabiliser for c in model.channels if c.stabiliser), None)
     if steep is None:
         return texture
-    # Over four times the brightness, the variance of counts grows 4 times and that of speckle 16.
-    darkest = steep.values[0]
-    low, middle, high = (
-        steep.deviation(darkest + (steep.brightest - darkest) * np.array([0, 1, 4]) / 8) ** 2
-    )
-    source = (
-        "speckle or other multiplicative noise"
-        if high - low > 7 * (middle - low)
-        else "photon noise"
-    )
+    source = "speckle or other multiplicative noise" if steep.multiplicative else "photon noise"
     return source if texture == "white noise" else f"{source}, as {texture}"

@@ -106,11 +106,15 @@ def grid_problem(
     norm: int = 1,
     scales: tuple[float, ...] | None = None,
     missing: Array | None = None,
+    weights: Array | None = None,
     threads: int = 1,
 ) -> Problem:
-    """The paper's model on a 2-D or 3-D float array, compiled if the extension is there."""
+    """The paper's model on a 2-D or 3-D float array, compiled if the extension is there.
+
+    `weights` are those of the rows, in place of the ones that follow from `missing`.
+    """
     operator = (StencilOperator if compiled() else GridOperator)(y.shape, order, kind, scales)
-    penalty = Penalty(lam, norm, operator.row_weights(missing))
+    penalty = Penalty(lam, norm, operator.row_weights(missing) if weights is None else weights)
     if isinstance(operator, StencilOperator):
         problem: Problem = StencilProblem(y, operator, penalty, threads)
     else:

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tfdenoise.noise.flat import RADIUS
+from tfdenoise.imaging.auto.findings import Measured
+from tfdenoise.io.metadata.orientation import as_shown
+from tfdenoise.io.picture import Series
 from tfdenoise.noise.model import NoiseModel
 from tfdenoise.noise.scales import SCALES
-from tfdenoise.noise.spectrum import RINGS
 from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.solution import Array
 from tfdenoise.report.charts import COLOURS, Chart, page_chart
@@ -15,18 +16,20 @@ RGB = {"red": COLOURS[1], "green": COLOURS[2], "blue": COLOURS[0]}
 FREQUENCIES = (0.02, 0.05, 0.1, 0.2, 0.5)
 
 
-def noise_charts(model: NoiseModel, *, rgb: bool) -> list[Chart]:
-    """The level by brightness and by frequency, for the first few channels. None without noise."""
+def noise_charts(measured: Measured, series: Series) -> list[Chart]:
+    """The level by place, and by brightness and frequency for the first few channels."""
+    model, deviations = measured
     if not model.sigma:
         return []
     names = [f"channel {c + 1}" for c in range(len(model.channels))]
-    colours = RGB if rgb else dict(zip(names, COLOURS, strict=False))
+    colours = RGB if series.stack.rgb else dict(zip(names, COLOURS, strict=False))
 
     def chart(curves: list[tuple[Array, Array]], label: str, scale: str, caption: str) -> Chart:
         def draw(axes: Axes) -> None:
             for (name, colour), curve in zip(colours.items(), curves, strict=False):
                 axes.plot(*curve, marker=".", color=colour, label=name)
-            axes.set(xlabel=label, ylabel="deviation of the noise", xscale=scale, ylim=(0, None))
+            axes.set(xlabel=label, ylabel="deviation of the noise", xscale=scale)
+            axes.set_ylim(0, 1.15 * max(values.max() for _, values in curves[: len(colours)]) or 1)
             if scale == "log":
                 axes.set_xticks(FREQUENCIES, map(str, FREQUENCIES))
                 axes.tick_params(axis="x", which="minor", labelbottom=False)
@@ -35,7 +38,9 @@ def noise_charts(model: NoiseModel, *, rgb: bool) -> list[Chart]:
 
         return page_chart(draw, caption)
 
+    maps = [] if deviations is None else [as_shown(deviations, series.metadata.orientation)]
     return [
+        *map(_map_chart, maps),
         chart(
             by_brightness(model),
             "brightness",
@@ -51,22 +56,34 @@ def noise_charts(model: NoiseModel, *, rgb: bool) -> list[Chart]:
     ]
 
 
+def _map_chart(deviations: Array) -> Chart:
+    def draw(axes: Axes) -> None:
+        image = axes.imshow(deviations, vmin=0, vmax=deviations.max() or 1, interpolation="none")
+        axes.set_axis_off()
+        axes.figure.colorbar(image, label="deviation of the noise")
+
+    return page_chart(draw, "A map of the noise across the whole page, in the file's own units.")
+
+
 def by_brightness(model: NoiseModel) -> list[tuple[Array, Array]]:
     """For each channel, brightnesses and a pixel's deviation at them."""
-    curves = []
-    for channel, spectrum in zip(model.channels, model.channel_spectra[:, 0], strict=True):
-        standard = channel.decode(channel.curve.knots)
-        slope = channel.stabiliser.deviation(standard) if channel.stabiliser else 1.0
-        encoded = np.sqrt(spectrum.mean() * channel.curve.variances) / channel.deviation
-        curves.append((channel.restore(standard), encoded * channel.unit * slope * channel.span))
-    return curves
+    curves = zip(model.channels, model.summary.curves, strict=True)
+    return [
+        (c.restore(brightness.astype(float)), c.span * noise) for c, (brightness, noise) in curves
+    ]
 
 
 def by_frequency(model: NoiseModel) -> list[tuple[Array, Array]]:
     """For each channel, frequencies and the deviation of white noise that is as strong there."""
-    points = [(scale, RINGS[0]) for scale in range(SCALES - 1, 0, -1)] + [(0, r) for r in RINGS]
-    frequencies = np.array([RADIUS[ring].mean() / (2 * SIDE << scale) for scale, ring in points])
+    rings = np.rint(np.hypot(*np.indices((SIDE, SIDE))))
+    points = [(scale, 1) for scale in range(SCALES - 1, 0, -1)] + [
+        (0, r) for r in range(1, SIDE + 1)
+    ]
+    frequencies = np.array([ring / (2 * SIDE << scale) for scale, ring in points])
+    found = model.summary
     return [
-        (frequencies, c.span * np.sqrt([spectra[k, ring].mean() * 4**k for k, ring in points]))
-        for c, spectra in zip(model.channels, model.channel_spectra, strict=True)
+        (frequencies, c.span * level * np.sqrt([shapes[k, rings == r].mean() for k, r in points]))
+        for c, level, shapes in zip(
+            model.channels, found.deviations, found.channel_shapes, strict=True
+        )
     ]

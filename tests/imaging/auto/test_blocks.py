@@ -11,6 +11,7 @@ from skimage import data
 
 from tfdenoise import denoise_with_history
 from tfdenoise.imaging.arrays.boxes import extent
+from tfdenoise.imaging.auto import surveying
 from tfdenoise.imaging.auto.cutting import ALIGNMENT, plan_blocks
 from tfdenoise.imaging.solving.ledger import Ledger
 
@@ -47,6 +48,18 @@ def test_blocks_leave_no_seams(clean):
     # The margins are solved twice, so the blocks' objectives add up to more.
     assert cut.history[-1].objective > 1.1 * whole.history[-1].objective
     assert cut.converged and {row.plane for row in cut.history} == {r.plane for r in whole.history}
+
+
+def test_blocks_that_map_their_own_noise_leave_no_seams(monkeypatch):
+    """As in a picture that is larger than its sample. The estimator then runs on each block."""
+    monkeypatch.setattr(surveying, "SAMPLE_PIXELS", 2**16)
+    y = noisy(data.camera()[:430], np.linspace(10, 30, 512))
+    whole, cut = (denoise_with_history(y, max_memory=m) for m in (None, 2**16))
+    assert rms(cut.beta, whole.beta) < 0.2 and np.abs(cut.beta - whole.beta).max() < 3
+    # The report's map is put together from the blocks.
+    maps = [result._measured_noise.deviations for result in (whole, cut)]
+    assert np.allclose(*maps, rtol=0.02)
+    assert np.allclose(np.median(maps[1], axis=0), np.linspace(10, 30, 32), rtol=0.2)
 
 
 def test_blocks_of_slices_leave_no_seams():

@@ -7,7 +7,7 @@
 
 namespace tfd {
 
-extern PyMethodDef grid_functions[], patch_functions[];
+extern PyMethodDef grid_functions[], patch_functions[], network_functions[];
 
 namespace {
 
@@ -39,7 +39,8 @@ PyModuleDef definition = {PyModuleDef_HEAD_INIT, "kernels", nullptr, -1, own_fun
 
 PyMODINIT_FUNC TFD_INIT(TFD_MODULE)() {
     PyObject* module = PyModule_Create(&tfd::definition);
-    for (PyMethodDef* functions : {tfd::grid_functions, tfd::patch_functions})
+    for (PyMethodDef* functions :
+         {tfd::grid_functions, tfd::patch_functions, tfd::network_functions})
         if (module && PyModule_AddFunctions(module, functions) < 0) Py_CLEAR(module);
     return module;
 }

@@ -2,7 +2,6 @@
 // noise/ define each of them in NumPy too.
 #include "python.hpp"
 
-#include <atomic>
 #include <utility>
 #include <vector>
 
@@ -16,15 +15,6 @@ namespace patches {
 namespace {
 
 constexpr float FULL_GAIN = 255;
-
-// Runs task(0) to task(count − 1), on at most `threads` threads.
-void share(int threads, Index count, const std::function<void(Index)>& task) {
-    std::atomic<Index> next{0};
-    parallel_for(int(std::clamp<Index>(count, 1, std::max(threads, 1))), [&](int) {
-        const FlushSubnormals flushed;
-        for (Index i = next++; i < count; i = next++) task(i);
-    });
-}
 
 // The groups, in bands. Bands that are not neighbours share no pixel.
 class Groups {
@@ -77,18 +67,29 @@ class Groups {
     }
 };
 
-// A `PatchNoise`.
+// A `PatchNoise`, for the picture that the groups are in.
 struct NoiseArgument {
-    const Buffer variances, overlaps;
-    const PatchNoise noise;
+    const Buffer knots, from_knots, shares, lags;
+    NoiseMap map{};
 
-    explicit NoiseArgument(PyObject* pair)
-        : variances(item(pair, 0), Buffer::read),
-          overlaps(item(pair, 1), Buffer::read),
-          noise{variances.as<float>(AREA), overlaps.as<float>(2 * LAGS * SIDE)} {}
+    NoiseArgument(PyObject* layout, const Groups& groups)
+        : knots(item(layout, 0), Buffer::read),
+          from_knots(item(layout, 1), Buffer::read),
+          shares(item(layout, 2), Buffer::read),
+          lags(item(layout, 3), Buffer::read) {
+        Index slices;
+        parse(item(layout, 4), "nnnn", &slices, &map.rows, &map.columns, &map.cell);
+        if (std::min({slices, map.rows, map.columns, map.cell}) < 1 ||
+            groups.pixels % (slices * groups.columns))
+            throw std::invalid_argument("the map of the noise does not fit the picture");
+        map.picture_rows = groups.pixels / (slices * groups.columns);
+        map.knots = knots.as<float>(slices * map.rows * map.columns * KNOTS * KNOTS);
+        map.from_knots = from_knots.as<float>(KNOTS * SIDE);
+        map.shares = shares.as<float>(AREA), map.lags = lags.as<float>(SIDE * AREA);
+    }
 
-    static PyObject* item(PyObject* pair, int index) {
-        if (PyObject* found = PyTuple_GetItem(pair, index)) return found;
+    static PyObject* item(PyObject* layout, int index) {
+        if (PyObject* found = PyTuple_GetItem(layout, index)) return found;
         throw PythonError{};
     }
 };
@@ -138,24 +139,25 @@ PyObject* call_match(PyObject* arguments) {
     Py_RETURN_NONE;
 }
 
-// Adds each group's thresholded patches to `sums` and its weight to `cover`. `limits` are the
-// squared thresholds for noise of variance 1.
+// Adds each group's thresholded patches to `sums` and its weight to `cover`. `limit` is the
+// squared threshold for noise of variance 1.
 PyObject* call_shrink(PyObject* arguments) {
-    PyObject *layout, *pair, *arrays[4];
-    parse(arguments, "OOOOOO", &layout, &pair, arrays, arrays + 1, arrays + 2, arrays + 3);
+    PyObject *layout, *noise, *arrays[3];
+    float limit;
+    parse(arguments, "OOOfOO", &layout, &noise, arrays, &limit, arrays + 1, arrays + 2);
     const Groups groups(layout);
-    const NoiseArgument given(pair);
-    const Buffer y(arrays[0], Buffer::read), limits(arrays[1], Buffer::read);
-    const Buffer sums(arrays[2], Buffer::write), covers(arrays[3], Buffer::write);
+    const NoiseArgument given(noise, groups);
+    const Buffer y(arrays[0], Buffer::read);
+    const Buffer sums(arrays[1], Buffer::write), covers(arrays[2], Buffer::write);
     const float* const picture = y.as<float>(groups.pixels);
-    const float* const limit = limits.as<float>(groups.count);
     float* const sum = sums.as<float>(groups.pixels);
     float* const cover = covers.as<float>(groups.pixels);
-    groups.sweep([&](Index g, const std::int32_t* corners) {
+    groups.sweep([&](Index, const std::int32_t* corners) {
         alignas(64) float variances[ROWS];
-        given.noise.of_group(corners, groups.columns, variances);
+        const GroupNoise own(given.map, corners[0], groups.columns);
+        own.of_group(corners, groups.columns, variances);
         const float of_mean = std::exchange(variances[0], 0.0f);
-        const Vec<float> squared = limit[g];
+        const Vec<float> squared = limit;
         Vec<float> kept = 0.0f;
         Group<float, Basis::wavelets> group(corners, groups.columns);
         group.gather(picture);
@@ -164,7 +166,7 @@ PyObject* call_shrink(PyObject* arguments) {
             kept += where_positive(excess, at(variances));
             return where_positive(excess, c);
         });
-        const float trust = float(1 / (limit[g] * (of_mean + total(kept))));
+        const float trust = float(1 / (of_mean + total(kept)));
         group.scatter(sum, trust);
         for (int k = 0; k < GROUP; ++k) cover[corners[k]] += trust;
     });
@@ -174,20 +176,20 @@ PyObject* call_shrink(PyObject* arguments) {
 
 // Sets the gain c² / (c² + level·variance) of each coefficient c of the pilot, as a byte.
 PyObject* call_gains(PyObject* arguments) {
-    PyObject *layout, *pair, *arrays[3];
-    parse(arguments, "OOOOO", &layout, &pair, arrays, arrays + 1, arrays + 2);
+    PyObject *layout, *noise, *arrays[2];
+    float level;
+    parse(arguments, "OOOfO", &layout, &noise, arrays, &level, arrays + 1);
     const Groups groups(layout);
-    const NoiseArgument given(pair);
-    const Buffer pilot(arrays[0], Buffer::read), levels(arrays[1], Buffer::read);
-    const Buffer gains(arrays[2], Buffer::write);
+    const NoiseArgument given(noise, groups);
+    const Buffer pilot(arrays[0], Buffer::read), gains(arrays[1], Buffer::write);
     const float* const picture = pilot.as<float>(groups.pixels);
-    const float* const level = levels.as<float>(groups.count);
     std::uint8_t* const bytes = gains.as<std::uint8_t>(groups.count * ROWS);
     groups.sweep([&](Index g, const std::int32_t* corners) {
         alignas(64) float values[ROWS];
-        given.noise.of_group(corners, groups.columns, values);
+        const GroupNoise own(given.map, corners[0], groups.columns);
+        own.of_group(corners, groups.columns, values);
         Group<float> group(corners, groups.columns);
-        const Vec<float> scale = level[g], tiny = 1e-30f;
+        const Vec<float> scale = level, tiny = 1e-30f;
         values[0] = 0;
         group.gather(picture);
         group.inspect([&](auto at, Vec<float> c) {

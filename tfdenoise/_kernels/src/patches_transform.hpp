@@ -18,11 +18,6 @@ constexpr double C1 = 0.49039264020161522, C2 = 0.46193976625564337, C3 = 0.4157
                  C7 = 0.097545161008064134;
 constexpr double ROOT_HALF = 2 * C4;
 
-// Calls body(0) to body(N − 1) without a loop, so that arrays of vectors can stay in registers.
-template <int N, class Body> TFD_INLINE void unrolled(Body body) {
-    if constexpr (N > 0) unrolled<N - 1>(body), body(N - 1);
-}
-
 // The odd half of the DCT. Its matrix is symmetric, so it serves both directions.
 template <class T> TFD_INLINE void odd_half(Vec<T>& a, Vec<T>& b, Vec<T>& c, Vec<T>& d) {
     const Vec<T> c1 = T(C1), c3 = T(C3), c5 = T(C5), c7 = T(C7), p = a, q = b, r = c, s = d;

@@ -203,6 +203,11 @@ template <class T, bool Whole> struct At {
     }
 };
 
+// Calls body(0) to body(N − 1) without a loop, so that arrays of vectors can stay in registers.
+template <int N, class Body> TFD_INLINE void unrolled(Body body) {
+    if constexpr (N > 0) unrolled<N - 1>(body), body(N - 1);
+}
+
 // Call body(at) on `size` elements, a vector at a time.
 template <class T, class Body> TFD_INLINE void each(Index size, Body body) {
     constexpr int width = Vec<T>::width;

@@ -40,3 +40,8 @@ def grown(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
     return tuple(
         slice(max(span.start - margin, 0), min(span.stop + margin, n)) for span, n in pairs
     )
+
+
+def in_cells(box: Box, side: int) -> Box:
+    """The square cells that a box touches."""
+    return tuple(slice(span.start // side, -(-span.stop // side)) for span in box)

@@ -93,4 +93,4 @@ class ImageSolution(Solution):
     mosaic: bool = False
     specks: int | None = None
     warnings: tuple[str, ...] = ()
-    _noise_model: Any = field(default=None, repr=False, compare=False)
+    _measured_noise: Any = field(default=None, repr=False, compare=False)

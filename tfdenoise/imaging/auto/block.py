@@ -7,39 +7,41 @@ from typing import NamedTuple
 import numpy as np
 
 from tfdenoise._kernels import compiled
-from tfdenoise.imaging.arrays.boxes import extent, within
+from tfdenoise.imaging.arrays.boxes import extent, in_cells, within
 from tfdenoise.imaging.arrays.pages import Pages, Samples
-from tfdenoise.imaging.auto.cascade import CELL, Cascade, Checks, Layer, make_layers
+from tfdenoise.imaging.auto.cascade import Cascade, Layer, make_layers
+from tfdenoise.imaging.auto.checks import Checks
 from tfdenoise.imaging.auto.cutting import Block, Run
-from tfdenoise.imaging.auto.means import decoded
+from tfdenoise.imaging.auto.effort import effort_for
+from tfdenoise.imaging.auto.means import restored
 from tfdenoise.imaging.auto.motion import link_slices
-from tfdenoise.noise.cautions import cautions
+from tfdenoise.imaging.auto.residual import check_residual
+from tfdenoise.noise.channel import standardised, working_type
+from tfdenoise.noise.estimator.inputs import CELL
+from tfdenoise.noise.estimator.maps import NoiseMap
 from tfdenoise.noise.fill import filled
 from tfdenoise.noise.mixing import mixed
-from tfdenoise.noise.model import WILD, NoiseModel, working_type
-from tfdenoise.noise.scales import cell_means
+from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.solution import Array
 from tfdenoise.solvers.options import SolveOptions
 
-# How far patches are sought in their own slice, and in a linked one. With more than a few slices to
-# look in, their own matters less.
-FAR, NEAR, LINKED, FEW_SLICES = 11, 4, 2, 4
-# Going this far takes a tenth longer and gains 0.03 dB, which shows from this share of the span on.
-FURTHEST, HEAVY = 15, 0.03
-# Across this many slices if they are as close as pixels, and this many frames.
+# Patches are sought across this many slices if they are as close as pixels, and this many frames.
 DEPTH_REACH, TIME_REACH = 4, 6
-# A camera's colour seldom has fine detail: see `Cascade.blunt`. That saves a third of the time. The
-# second factor is for noise that the camera has smoothed, of which more is removed than is there.
-BLUNT = (2.5, 0.6)
 # The temporaries of the path without a compiler.
 NUMPY_BYTES = 20_000_000
 
 
 class Solved(NamedTuple):
-    """A block's core as floats, with the axes (channels, pages, depth, rows, columns)."""
+    """A block's core.
+
+    Attributes:
+        values: As floats, with the axes (channels, pages, depth, rows, columns).
+        deviations: The noise in pixel units, with the axes (pages, depth) and those of the cells.
+    """
 
     values: Array
     checks: list[list[Checks]]
+    deviations: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,84 +73,83 @@ class BlockTask:
 
     def solve(self, samples: Samples | None = None) -> Solved:
         samples, noise, boxes = samples or self.read(), self.noise, self.block.boxes
-        layers, missing = self._encoded(samples)
-        checks = self._denoise(layers)
+        y, missing = self._components(samples)
+        fine = (slice(None), *within(boxes[0], boxes[-1])[1:])
+        found = self._map(y)
+        strengths = np.minimum(self.strengths, 1e9) * noise.live
+        parts = [within(box, boxes[-1])[1:] for box in boxes]
+        layers = make_layers(y, parts, found, strengths.tolist())
+        del y
+        found = found[:, :, *in_cells(parts[0], CELL)]
+        checks = self._denoise(layers, found)
+        deviations = noise.deviations(found, layers[0].y)
         beta = mixed(None if noise.mix is None else noise.mix.T, layers[0].y)
         del layers
 
-        fine = (slice(None), *within(boxes[0], boxes[-1])[1:])
         core = (self.run.own, *within(self.block.core, boxes[0]))
         by_page = (len(self.run.numbers), *extent(boxes[0]))
         values = np.empty((len(beta), *extent(core)), working_type(self.pages.dtype))
         for c, channel in enumerate(noise.channels):
             given = result = samples.pixels[c][fine]
             if checks[c] or noise.mix is not None:
-                data = channel.standardise(given)
-                if missing is not None:
-                    np.copyto(data, channel.decode(beta[c]), where=missing[c][fine])
-                result = channel.restore(decoded(channel, beta[c], data))
-                known = given if missing is None else given[~missing[c][fine]]
-                if known.size:  # No result lies beyond the data, so none is negative unless it is.
-                    np.clip(result, known.min(), known.max(), out=result)
-                if missing is not None:
-                    np.copyto(result, given, where=missing[c][fine], casting="unsafe")
+                holes = None if missing is None else missing[c][fine]
+                result = restored(channel, beta[c], given, holes)
             values[c] = result.reshape(by_page)[core]
-        return Solved(values, checks)
+        deviations = deviations.reshape(*by_page[:2], *deviations.shape[1:])
+        return Solved(values, checks, deviations[*core[:2], *in_cells(core[2:], CELL)])
 
-    def _encoded(self, samples: Samples) -> tuple[list[Layer], Array | None]:
-        """The components at each scale, and which samples were left out."""
-        y, missing = np.empty(samples.pixels.shape, np.float32), samples.missing
-        with np.errstate(over="ignore", invalid="ignore"):
-            for c, channel in enumerate(self.noise.channels):
-                standard = channel.standardise(samples.pixels[c])
-                if missing is not None:
-                    standard[missing[c]] = 0
-                y[c] = channel.encode(standard)
-        if not max(y.max(), -y.min()) < WILD:
-            missing = ~(np.abs(y) < WILD) | (False if missing is None else missing)
-        for c, holes in enumerate(() if missing is None else missing):
-            y[c] = filled(y[c], holes)
-        parts = [within(box, self.block.boxes[-1])[1:] for box in self.block.boxes]
-        return make_layers(mixed(self.noise.mix, y), self._levels(y), parts), missing
+    def _components(self, samples: Samples) -> tuple[Array, Array | None]:
+        """The encoded and mixed channels, and which samples were left out."""
+        y, missing = np.empty(samples.pixels.shape, np.float32), None
+        for c, channel in enumerate(self.noise.channels):
+            known = None if samples.missing is None else samples.missing[c]
+            standard, holes = standardised(channel, samples.pixels[c], known)
+            y[c] = channel.encode(filled(standard, holes))
+            if holes is not None:
+                missing = np.zeros(y.shape, bool) if missing is None else missing
+                missing[c] = holes
+        return mixed(self.noise.mix, y), missing
 
-    def _levels(self, y: Array) -> Array:
-        """Each component's factor on its noise, for the patch around each cell's first pixel."""
-        means = np.pad(cell_means(y, CELL), [(0, 0), (0, 0), (1, 0), (1, 0)], "edge")
-        means = means[..., 1:] + means[..., :-1]
-        levels = self.noise.levels((means[..., 1:, :] + means[..., :-1, :]) / 4)
-        if self.noise.field.factors.size > 1:
-            depth, *plane = self.block.boxes[-1]
-            slices = np.arange(self.noise.field.extent[0]).reshape(len(self.run.numbers), -1)
-            cells = (np.arange(span.start, span.stop, CELL) for span in plane)
-            levels *= self.noise.field.on_grid(slices[:, depth].ravel(), *cells)
-        return levels.astype(np.float32)
+    def _map(self, y: Array) -> NoiseMap:
+        """The noise in all of y.
 
-    def _denoise(self, layers: list[Layer]) -> list[list[Checks]]:
+        Only the coarsest scale has the outer margin, and little of that reaches the core. So the
+        estimator does not look there, unless it has seen the whole page already.
+        """
+        _, middle, widest = self.block.boxes
+        depth, *plane = middle if self.noise.whole is None else widest
+        part = within(tuple(plane), widest[1:])
+        slices = np.arange(len(self.run.numbers) * (1, *self.pages.shape)[-3])
+        slices = slices.reshape(len(self.run.numbers), -1)[:, depth].ravel()
+        found = self.noise.map_of(y[:, :, *part], slices, tuple(plane), self.threads)
+        cells = zip(in_cells(part, CELL), y.shape[2:], strict=True)
+        spare = [(span.start, -(-size // CELL) - span.stop) for span, size in cells]
+        if not any(map(any, spare)):
+            return found
+        return found.each(
+            lambda a: np.pad(a, [(0, 0), (0, 0), *spare, *[(0, 0)] * (a.ndim - 4)], "edge")
+        )
+
+    def _denoise(self, layers: list[Layer], found: NoiseMap) -> list[list[Checks]]:
         """In place. Mixed components go together, and others one by one."""
-        factors = np.square(np.minimum(self.strengths, WILD)[:, np.newaxis] * cautions(self.noise))
-        spectra = self.noise.spectra * factors[..., np.newaxis]
-        spectra = np.clip(spectra, WILD**-2, WILD**2) * (spectra > 0)
         frames, (count, slices) = len(self.run.numbers), layers[0].y.shape[:2]
         depth_reach = max(round(DEPTH_REACH * min((self.pages.scales or (1,))[0], 1)), 1)
-        linked = slices if self.run.in_time else slices // frames
-        far = FURTHEST if linked == 1 and self.noise.share > HEAVY else FAR
-        radii = (NEAR if linked > FEW_SLICES else far, LINKED)
-        smoothed = self.noise.camera > 0.5
-        blunt = BLUNT[smoothed] if self.noise.colour and (smoothed or not self.noise.white) else 0
+        effort = effort_for(self.noise, slices if self.run.in_time else slices // frames)
         size, checks = 1 if self.noise.mix is None else count, []
-        for chosen in (slice(first, first + size) for first in range(0, count, size)):
-            cascade = Cascade(
-                spectra=spectra[chosen],
-                radii=radii,
-                blunt=blunt,
-                options=self.options,
-                threads=self.threads,
-            )
-            if spectra[chosen].any():
-                guide = layers[0].y[chosen.start]
-                links = link_slices(guide, frames, depth_reach, TIME_REACH * self.run.in_time)
-                cascade.denoise([layer.of(chosen) for layer in layers], links)
-            checks += cascade.checks
+        for first in range(0, count, size):
+            own = [layer.of(slice(first, first + size)) for layer in layers]
+            data = own[0].y[: 1 if effort.half_size_colour else size].copy()
+            cascade = Cascade(effort=effort, options=self.options, threads=self.threads)
+            if any(own[0].spectra):
+                links = link_slices(data[0], frames, depth_reach, TIME_REACH * self.run.in_time)
+                cascade.denoise(own, links)
+            checks += [cascade.checks[c] for c in range(size)]
+            for c, given in enumerate(data, first):
+                # A filter that was stopped by the cap has no result yet that could be checked.
+                if checks[c] and all(s.history[-1].gap <= self.options.tol for s in checks[c]):
+                    noise = found.spectra(c, 0, self.strengths[c], to_remove=False)
+                    result = layers[0].y[c]
+                    checks[c] += check_residual(given, result, noise, self.options, self.threads)
         return checks
 
 

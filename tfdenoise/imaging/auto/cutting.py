@@ -21,8 +21,6 @@ ALIGNMENT = 48
 # The margin in the pixels of each scale, and in slices. A cut changes nothing further inside a
 # picture, and little in a volume.
 MARGIN, DEPTH_MARGIN = 48, 8
-# Smaller cores would be mostly margin.
-LEAST_CORE = (DEPTH_MARGIN, 4 * MARGIN, 4 * MARGIN)
 # Larger blocks would save a few per cent of the time, and take more memory than the picture.
 LONGEST_SIDE, MOST_SAMPLES = 1020, 2**23
 
@@ -59,7 +57,8 @@ def plan_runs(pages: Pages, across_time: bool) -> Iterator[Run]:
 def plan_blocks(shape: tuple[int, ...], fits: Callable[[Block], bool]) -> list[Block]:
     """Few blocks that each fit, or the smallest useful ones if none does."""
     counts = [1, *(math.ceil(size / LONGEST_SIDE) for size in shape[1:])]
-    most = [size // least for size, least in zip(shape, LEAST_CORE, strict=True)]
+    # Smaller cores would be mostly margin.
+    most = [shape[0] // DEPTH_MARGIN, *(size // (4 * MARGIN) for size in shape[1:])]
     while not fits(_largest(shape, counts)):
         # Cutting the core that is longest against its margin wastes least.
         axis = max(range(3), key=lambda a: most[a] / counts[a] * (counts[a] < most[a]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfdenoise.noise.model import Channel
+from tfdenoise.noise.channel import Channel
 from tfdenoise.noise.scales import blurred, cell_sums, doubled
 from tfdenoise.problem.solution import Array
 
@@ -10,18 +10,34 @@ from tfdenoise.problem.solution import Array
 WIDE, NARROW = (3, 4), (2, 2)
 
 
-def decoded(channel: Channel, encoded: Array, data: Array) -> Array:
+def restored(channel: Channel, encoded: Array, given: Array, missing: Array | None) -> Array:
+    """In pixel units, from the denoised and the `given` samples. Missing ones stay as they are."""
+    data = channel.standardise(given)
+    if missing is not None:
+        np.copyto(data, channel.decode(encoded), where=missing)
+    result = channel.restore(_decoded(channel, encoded, data))
+    known = given if missing is None else given[~missing]
+    if known.size:  # No result lies beyond the data, so none is negative unless it is.
+        np.clip(result, known.min(), known.max(), out=result)
+    if missing is not None:
+        np.copyto(result, given, where=missing, casting="unsafe")
+    return result
+
+
+def _decoded(channel: Channel, encoded: Array, data: Array) -> Array:
     """Standardised values, given the standardised `data` that was denoised."""
     values = channel.decode(encoded.astype(data.dtype, copy=False))
     ones = np.broadcast_to(data.dtype.type(1), data.shape)
     if steep := channel.stabiliser:
         # The mean of the images is not the image of the mean. The first step mends that where the
         # noise is weak too. The second hands back what flux is left, where it is least certain.
-        np.maximum(values, channel.standard_floor, out=values)
-        deviations = steep.deviation(values) / channel.deviation
+        np.maximum(values, floor := data.min(), out=values)
+        deviations = steep.deviation(values) / steep.deviation(np.zeros(1, data.dtype))
         values += deviations * _local_ratio((data - values) / deviations, ones, WIDE)
         variances = np.square(deviations, out=deviations)
-        values += variances * _local_ratio(data - values, variances, WIDE)
+        for _ in range(2):  # Lifting what the first pass left under the floor adds flux again.
+            np.maximum(values, floor, out=values)
+            values += variances * _local_ratio(data - values, variances, WIDE)
     if channel.biases:
         squares = _local_ratio(np.square(data - values), ones, NARROW)
         deviations = np.sqrt(np.maximum(squares, 1e-30, out=squares), out=squares)

@@ -13,18 +13,16 @@ from tfdenoise.imaging.arrays.boxes import extent
 from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.auto.block import BlockTask, Solved, block_bytes
-from tfdenoise.imaging.auto.cascade import Checks
+from tfdenoise.imaging.auto.checks import Checks, error_bound, log_rows
 from tfdenoise.imaging.auto.cutting import MOST_SAMPLES, Block, plan_blocks, plan_runs
-from tfdenoise.imaging.auto.findings import Findings
+from tfdenoise.imaging.auto.findings import Change, Findings
 from tfdenoise.imaging.auto.surveying import survey_bytes, survey_pages
 from tfdenoise.imaging.prepare import Prepared
 from tfdenoise.imaging.solving.job import Resources
-from tfdenoise.imaging.solving.ledger import NO_SOLVE, Glimpse, Ledger
+from tfdenoise.imaging.solving.ledger import Glimpse, Ledger
 from tfdenoise.imaging.solving.threads import SMALLEST_THREADED_PLANE, awaited
 from tfdenoise.imaging.solving.workspace import Map
-from tfdenoise.noise.scales import SCALES
 from tfdenoise.problem.patches.transforms import SIDE
-from tfdenoise.problem.solution import Record
 
 # A page with room for fewer patches has too few to fill a group.
 FEWEST_PATCHES = 32
@@ -64,7 +62,11 @@ def denoise_automatically(ready: Prepared, findings: Findings, resources: Resour
     def tasks() -> Iterator[BlockTask]:
         for run in runs:
             noise = survey_pages(
-                measured, run.numbers, mosaic=ready.mosaic, opponent=chroma != settings.strength
+                measured,
+                run.numbers,
+                mosaic=ready.mosaic,
+                opponent=chroma != settings.strength,
+                threads=resources.threads,
             )
             others = settings.strength if noise.mix is None else chroma
             task = partial(
@@ -82,7 +84,7 @@ def denoise_automatically(ready: Prepared, findings: Findings, resources: Resour
     solved = _on_cluster(tasks(), elsewhere) if elsewhere else _on_threads(tasks(), workers)
     with closing(solved):
         for _, results in groupby(solved, lambda pair: pair[0].run):
-            _gather(pages, results, len(blocks), out, resources.ledger)
+            _gather(pages, results, len(blocks), out, resources.ledger, findings)
 
 
 def _on_cluster(tasks: Iterator[BlockTask], elsewhere: Map) -> Results:
@@ -115,10 +117,11 @@ def _gather(
     count: int,
     out: Pixels,
     ledger: Ledger,
+    findings: Findings,
 ) -> None:
     """Write one run's `count` blocks, and enter its planes in the ledger."""
     checks: list[list[Checks]] = [[] for _ in range(pages.channels)]
-    known, first_plane = 0, ledger.opened
+    known, first_plane, depth = 0, ledger.opened, (1, *pages.shape)[-3]
     for done, (task, solved) in enumerate(results, 1):
         numbers, core = task.run.numbers[task.run.own], task.block.core[-len(pages.shape) :]
         for index, number in enumerate(numbers):
@@ -127,6 +130,10 @@ def _gather(
             same = not any(solved.checks) and pages.output.keeps(pages.dtype)
             block = samples.pixels if same else pages.restore(values, samples)
             pages.write(out, number, core, ALL, block)
+            findings.note_change(Change.between(samples.pixels, block, pages.output.gain))
+            for z, deviations in enumerate(solved.deviations[index], task.block.core[0].start):
+                if number * depth + z == pages.count * depth // 2:
+                    findings.note_map(deviations, core[-2:], pages.shape[-2:])
             known += values.size - (0 if samples.missing is None else int(samples.missing.sum()))
         for of_all_blocks, own in zip(checks, solved.checks, strict=True):
             of_all_blocks += own
@@ -134,33 +141,10 @@ def _gather(
             ledger.glimpse(Glimpse(first_plane, len(numbers) * pages.channels, 1, count), done)
     unit, size = task.noise.largest_unit, len(numbers) * pages.pixels
     for c, solves in enumerate(checks):
-        rows = _summed(solves) or [NO_SOLVE]
+        rows = log_rows(solves)
         for number in numbers:
             log = ledger.open(number * pages.channels + c, min(unit / pages.full_scale, 1e100))
             for row in rows:
                 log(row)
-        # An error at a coarser scale counts once for each pixel under it.
-        errors = (
-            sum(s.squared_error for s in solves if s.scale == k) * 4**k for k in range(SCALES)
-        )
-        bound = unit * sum(math.sqrt(error / size) for error in errors)
+        bound = unit * error_bound(solves, size)
         ledger.close(rows[-1].gap, bound, known / (size * pages.channels))
-
-
-def _summed(solves: list[Checks]) -> list[Record]:
-    """The log of the one problem that is the sum of these independent ones."""
-    rows = []
-    longest = max((solve.history for solve in solves), key=len, default=())
-    for index, row in enumerate(longest):
-        parts = [solve.history[min(index, len(solve.history) - 1)] for solve in solves]
-        objective = sum(part.objective for part in parts)
-        width = sum(part.gap * part.objective for part in parts)
-        rows.append(
-            row._replace(
-                seconds=sum(part.seconds for part in parts),
-                objective=objective,
-                dual_objective=sum(part.dual_objective for part in parts),
-                gap=min(width / objective, max(part.gap for part in parts)) if objective else 0.0,
-            )
-        )
-    return rows

@@ -1,41 +1,57 @@
-"""Small, isolated spots: stars, beads and puncta.
+"""Small, isolated spots: stars, beads, puncta and vessels in section.
 
-A spot spreads thinly over a patch's transform, so filters take a tenth of its flux, or a quarter if
-it is faint. Around the spots that are found here, the data keeps its low frequencies instead.
+A spot spreads thinly over a patch's transform, so filters take a tenth of its flux, or most of it
+if it is faint. Here a matched filter finds the spots in the data, and they get back what they lost.
 """
 
 from functools import reduce
 
 import numpy as np
 
-from tfdenoise.noise.scales import blurred
+from tfdenoise.noise.scales import blurred, enlarged, halved
+from tfdenoise.problem.patches.overlap import Spectra
+from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.solution import Array
 
+# A spot is restored in part from the first of these significances, in standard deviations, and in
+# full from the second. Gaussian noise passes their mean less than once in 512² pixels.
+SIGNIFICANCE = (4.5, 5.0)
+# It must stand out by that much from a whole square around it, of this radius in half-size pixels.
 REACH = 2
-# A spot stands out from the whole square at that distance by this many deviations of the noise in
-# a coefficient, and by this share of the square's own range. Neither costs photographs 0.02 dB.
-LEAST_HEIGHT, ISOLATION = 0.4, 0.5
 
 
-def spot_windows(estimate: Array, variances: Array) -> Array:
-    """Weights that are 1 around bright and dark spots, and 0 far from them.
-
-    `variances` are the noise's, for cells of 2×2 pixels.
-    """
-    _, rows, columns = estimate.shape
-    deviations = np.sqrt(variances, dtype=np.float32).repeat(2, 1).repeat(2, 2)[:, :rows, :columns]
-    within = _shifted(estimate)
-    ring = [values for shift, values in within.items() if REACH in map(abs, shift)]
+def lost_from_spots(data: Array, result: Array, noise: Spectra) -> Array:
+    """What to add to the result. Both have the axes (slices, rows, columns)."""
+    ring = _around(halved(result), REACH, ring=True)
     high, low = reduce(np.maximum, ring), reduce(np.minimum, ring)
-    height = np.maximum(estimate - high, low - estimate) - ISOLATION * (high - low)
-    centres = np.clip(height / (LEAST_HEIGHT * deviations) - 1, 0, 1)
-    return blurred(reduce(np.maximum, _shifted(centres).values()), 1)
+    middle, slack = (high + low) / 2, (high - low) / 2
+    height = np.abs(blurred(data, 2) - enlarged(middle, 2, data.shape))
+    height = _largest_of_four(height) - slack
+    first, full = SIGNIFICANCE
+    deviations = enlarged(_matched_noise(noise), noise.cell // 2, height.shape)
+    centres = np.clip((height / deviations - first) / (full - first), 0, 1)
+    windows = blurred(reduce(np.maximum, _around(centres, REACH, ring=False)), 1)
+    return enlarged(windows, 2, data.shape) * blurred(data - result, 1)
 
 
-def _shifted(values: Array) -> dict[tuple[int, int], Array]:
+def _matched_noise(noise: Spectra) -> Array:
+    """In each cell, the deviation of the noise after the matched filter."""
+    # Its taps are the binomial 1, 4, 6, 4, 1, whose squares have the sum 70.
+    powers = np.cos(np.pi * np.arange(SIDE) / (2 * SIDE)) ** 8
+    powers *= 70 / 256 / powers.mean()
+    return np.sqrt(noise.variances(np.outer(powers, powers)))
+
+
+def _largest_of_four(values: Array) -> Array:
     _, rows, columns = values.shape
-    padded = np.pad(values, [(0, 0), (REACH, REACH), (REACH, REACH)], "symmetric")
-    return {
-        (dy - REACH, dx - REACH): padded[:, dy : dy + rows, dx : dx + columns]
-        for dy, dx in np.ndindex(2 * REACH + 1, 2 * REACH + 1)
-    }
+    values = np.pad(values, [(0, 0), (0, rows % 2), (0, columns % 2)])
+    return reduce(np.maximum, (values[:, i::2, j::2] for i, j in np.ndindex(2, 2)))
+
+
+def _around(values: Array, radius: int, *, ring: bool) -> list[Array]:
+    """The values, shifted to each place of a square or only of its edge."""
+    _, rows, columns = values.shape
+    padded = np.pad(values, [(0, 0), (radius, radius), (radius, radius)], "symmetric")
+    places = np.ndindex(2 * radius + 1, 2 * radius + 1)
+    chosen = ((y, x) for y, x in places if not ring or {y, x} & {0, 2 * radius})
+    return [padded[:, y : y + rows, x : x + columns] for y, x in chosen]

@@ -4,47 +4,70 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.arrays.sample import placed_crops
-from tfdenoise.noise.model import NoiseModel, working_type
-from tfdenoise.noise.patches import LEAST_STEP, MOST_PATCHES
+from tfdenoise.imaging.arrays.pages import Pages, Samples
+from tfdenoise.imaging.arrays.sample import Crop, placed_crops
+from tfdenoise.noise.channel import working_type
+from tfdenoise.noise.estimator.inputs import CELL
+from tfdenoise.noise.estimator.running import estimator_bytes
+from tfdenoise.noise.model import NoiseModel
 from tfdenoise.noise.survey import Sample, survey
-from tfdenoise.problem.patches.transforms import AREA
 
 # The sample has about this many pixels of up to three channels, in crops of this many.
 SAMPLE_PIXELS, CROP_AREA = 2**19, 128**2
 
 
 def survey_pages(
-    pages: Pages, numbers: Sequence[int], *, mosaic: bool = False, opponent: bool = False
+    pages: Pages,
+    numbers: Sequence[int],
+    *,
+    mosaic: bool = False,
+    opponent: bool = False,
+    threads: int = 1,
 ) -> NoiseModel:
-    """The slices of the model's field run through the depth of each page in turn."""
+    """The slices of the model's map run through the depth of each page in turn."""
     flat = pages.flat()
     depth = flat.count // pages.count
     slices = [number * depth + z for number in numbers for z in range(depth)]
-    budget = _budget(pages)
-    area = flat.pixels if len(slices) * flat.pixels <= budget else CROP_AREA
-    crops = placed_crops(flat, slices, area, budget)
-    pixels = np.stack([crop.samples.pixels for crop in crops], axis=1)
+    whole = len(slices) * flat.pixels <= _budget(pages)
+    if whole:
+        crops = [flat.read(number) for number in slices]
+    else:
+        crops = _on_grid(placed_crops(flat, slices, CROP_AREA, _budget(pages)))
+    pixels = np.stack([crop.pixels for crop in crops], axis=1)
     missing = np.zeros(pixels.shape, bool)
     for index, crop in enumerate(crops):
-        if crop.samples.missing is not None:
-            missing[:, index] = crop.samples.missing
-    origins = np.array([crop.origin for crop in crops])
+        if crop.missing is not None:
+            missing[:, index] = crop.missing
     rgb = pages.stack.rgb and pages.channels == 3
-    sample = Sample(pixels, missing, origins, (len(slices), *flat.shape))
-    return survey(sample, rgb=rgb, mosaic=mosaic, opponent=opponent and rgb)
+    sample = Sample(pixels, missing, whole)
+    return survey(sample, rgb=rgb, mosaic=mosaic, opponent=opponent and rgb, threads=threads)
 
 
 def survey_bytes(pages: Pages, count: int) -> int:
-    """The peak memory of surveying so many pages: for the sample, and for its patches."""
+    """The peak memory of surveying so many pages: for the sample, and for the estimator."""
     pixels = min(count * pages.pixels, _budget(pages))
     width = np.dtype(working_type(pages.dtype)).itemsize
-    patches = min(pixels // LEAST_STEP**2, MOST_PATCHES) * AREA
-    return (
-        pages.channels * (pixels * (pages.dtype.itemsize + width + 10) + 6 * width * patches)
-        + 4 * width * pixels
+    plane = pages.flat().pixels if pixels == count * pages.pixels else CROP_AREA
+    sample = pages.channels * pixels * (pages.dtype.itemsize + width + 18)
+    return sample + estimator_bytes(plane, pixels)
+
+
+def _on_grid(crops: list[Crop]) -> list[Samples]:
+    """Trimmed to whole cells of the page, so that a JPEG's blocks lie in them as they do in it."""
+    sizes = crops[0].samples.pixels.shape[1:]
+    starts = np.array([crop.origin[1:] for crop in crops])
+    skips = -starts % CELL * (np.array(sizes) > 3 * CELL)
+    kept = [
+        n if n <= 3 * CELL else (n - most) // CELL * CELL
+        for n, most in zip(sizes, skips.max(0), strict=True)
+    ]
+    boxes = (
+        (slice(None), *(slice(a, a + n) for a, n in zip(skip, kept, strict=True))) for skip in skips
     )
+    return [
+        Samples(s.pixels[box], None if s.missing is None else s.missing[box])
+        for (s, _), box in zip(crops, boxes, strict=True)
+    ]
 
 
 def _budget(pages: Pages) -> int:

@@ -57,6 +57,12 @@ def as_stored(frame: Array, orientation: int) -> Array:
     return np.flip(frame, tuple(axis - ROWS for axis in REVERSED[orientation]))
 
 
+def as_shown(frame: Array, orientation: int) -> Array:
+    """The reverse of `as_stored`."""
+    frame = np.flip(frame, tuple(axis - ROWS for axis in REVERSED[orientation]))
+    return frame.swapaxes(0, 1) if orientation >= FIRST_TRANSPOSED else frame
+
+
 def _turned(pixels: Pixels, orientation: int) -> Pixels:
     shape = list(pixels.shape)
     if orientation >= FIRST_TRANSPOSED:

@@ -28,19 +28,19 @@ MU = 0.55
 
 
 class FilterProblem:
-    """The problem for float32 data y, with the gains h = c² / (c² + μ·level·variance).
+    """The problem for float32 data y, with the gains h = c² / (c² + μ·share·variance).
 
     Args:
         pilot: Its coefficients are the c. The gain of a group's mean is 1.
-        levels: For each group, the factor on the variances of `noise`.
+        share: The factor on the variances of `noise`.
     """
 
     def __init__(
-        self, y: Array, pilot: Array, groups: Groups, noise: PatchNoise, levels: Array
+        self, y: Array, pilot: Array, groups: Groups, noise: PatchNoise, share: float
     ) -> None:
         self.y = y
         self.groups = groups
-        self.gains = _wiener_gains(pilot, groups, noise, (MU * levels).astype(np.float32))
+        self.gains = _wiener_gains(pilot, groups, noise, MU * share)
         # The objective counts C with a mean of 1.
         self._unit = 1 / float(groups.cover.mean(dtype=np.float64))
         self.convexity = float(groups.cover.min()) * self._unit
@@ -76,15 +76,15 @@ class FilterProblem:
         return float(np.finfo(dtype).eps) * peak * peak * self.y.size
 
 
-def _wiener_gains(pilot: Array, groups: Groups, noise: PatchNoise, levels: Array) -> Array:
-    gains = np.empty((len(levels), GROUP, AREA), np.uint8)
+def _wiener_gains(pilot: Array, groups: Groups, noise: PatchNoise, share: float) -> Array:
+    gains = np.empty((len(groups.corners), GROUP, AREA), np.uint8)
     if compiled():
-        compiled().patch_gains(groups.layout, noise, pilot, levels, gains)
+        compiled().patch_gains(groups.layout, noise.layout, pilot, share, gains)
         return gains
     for chunk in groups.chunks:
         signal = groups.analyse(pilot, chunk, cosines()) ** 2 + 1e-30
-        variances = noise.of_groups(groups.corners[chunk], groups.shape[-1])
+        variances = noise.of_groups(groups.corners[chunk], groups.shape)
         variances[:, 0, 0] = 0
-        exact = signal / (signal + levels[chunk, None, None] * variances)
+        exact = signal / (signal + share * variances)
         gains[chunk] = np.rint(FULL_GAIN * exact)
     return gains

@@ -38,11 +38,6 @@ class Groups:
         """The groups as the kernels take them."""
         return math.prod(self.shape), self.shape[-1], self.corners, self.band, self.threads
 
-    @cached_property
-    def anchors(self) -> tuple[Array, ...]:
-        """The index of each anchor's first pixel along each axis."""
-        return np.unravel_index(self.corners[:, 0], self.shape)
-
     @property
     def chunks(self) -> list[slice]:
         return [slice(first, first + CHUNK) for first in range(0, len(self.corners), CHUNK)]

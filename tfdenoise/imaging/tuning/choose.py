@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.auto.findings import Findings
-from tfdenoise.imaging.auto.sure import least_risk
 from tfdenoise.imaging.auto.surveying import survey_pages
 from tfdenoise.imaging.paper_model import ExplicitModel
 from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.tuning.sure import least_risk
 
 # A picture that is too thin for patches gets the paper's model, at the better of these orders.
 THIN_ORDERS = (0, 1)

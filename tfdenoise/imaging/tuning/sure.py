@@ -13,7 +13,6 @@ import numpy as np
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.settings import Settings
-from tfdenoise.noise.cautions import cautions
 from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.problem import dot
@@ -87,7 +86,9 @@ def _trials(pages: Pages, found: NoiseModel) -> list[_Trial]:
     area = CROP_AREA[len(pages.shape)]
     crops = sample_crops(pages, area, CROPS * area)
     spans = np.array([[channel.span / found.sigma] for channel in found.channels])
-    spectra = np.sqrt(found.channel_spectra[:, 0]) * spans * np.sqrt(cautions(found)[0, 0])
+    levels = found.summary.deviations * spans[:, 0]
+    levels = levels / math.sqrt(np.mean(levels**2)) if levels.any() else levels + 1
+    spectra = np.sqrt(found.summary.channel_shapes[:, 0]) * levels.reshape(-1, 1, 1)
     random = np.random.default_rng(0)
     trials = []
     # A small picture has few crops. They are used again, with other channels and other probes.
@@ -112,6 +113,6 @@ def _noise_like(y: Array, spectrum: Array, random: np.random.Generator) -> Array
         return np.array([np.interp(frequencies, np.arange(SIDE), one) for one in np.eye(SIDE)])
 
     down, across = map(resampling, y.shape[-2:])
-    response = np.einsum("uv,vy,ux->yx", spectrum.reshape(SIDE, SIDE), down, across)
+    response = np.einsum("uv,vy,ux->yx", spectrum, down, across)
     white = random.standard_normal(y.shape)
     return np.fft.ifft2(response * np.fft.fft2(white)).real.astype(y.dtype)

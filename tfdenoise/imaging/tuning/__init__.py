@@ -1,0 +1,1 @@
+"""Choosing λ for the paper's model, where the user gives only an order."""

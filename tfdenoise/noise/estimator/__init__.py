@@ -1,0 +1,1 @@
+"""The trained network that measures noise. It never produces a pixel."""

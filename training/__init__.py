@@ -1,0 +1,1 @@
+"""Trains the noise estimator. It is not part of the installed package."""
