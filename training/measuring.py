@@ -19,7 +19,7 @@ from tfdenoise.noise.estimator.network import (
     offer,
     pool,
 )
-from tfdenoise.noise.scales import SCALES, cell_means, halved
+from tfdenoise.noise.scales import SCALES, cell_means, doubled, halved
 from tfdenoise.problem.patches.overlap import from_knots
 from tfdenoise.problem.patches.transforms import SIDE, cosines, separable
 from training.pages import Page
@@ -40,12 +40,14 @@ class Example(NamedTuple):
     Attributes:
         variances: Of the noise in cells of half of `CELL`.
         spectra: For each scale, the squared DCT coefficients of the noise over its cell's variance.
+        octaves: The energies of the true picture and of the noise, in four octaves.
         floor: The variance of the scene's own noise.
     """
 
     inputs: Inputs
     variances: Array
     spectra: list[Array]
+    octaves: Array
     floor: Array
     traits: Array
 
@@ -66,9 +68,21 @@ def make_example(page: Page, random: Generator) -> Example:
         network_inputs(page.noisy[:, np.newaxis], page.extremes),
         np.moveaxis(variances, 0, 2)[np.newaxis],
         spectra,
+        np.stack([_by_octave(part / span) for part in (page.noisy - page.noise, page.noise)], -1),
         np.full((1, 1, 1, 1), (page.floor / span) ** 2, np.float32),
         np.array([[[[trait in page.traits for trait in TRAITS]]]], np.float32),
     )
+
+
+def _by_octave(components: Array) -> Array:
+    """The mean squares of a Laplacian pyramid in each cell."""
+    values, energies = components.astype(np.float32), []
+    for scale in range(4):
+        half = halved(values)
+        energies.append(cell_means(np.square(values - doubled(half, values.shape)), CELL >> scale))
+        values = half
+    padded = np.pad(np.stack(energies, -1), [(0, 3 - len(values)), (0, 0), (0, 0), (0, 0)])
+    return np.moveaxis(padded, 0, 2)[np.newaxis]
 
 
 def _patch_energies(noise: Array, cell: int, random: Generator) -> Array:
@@ -154,6 +168,10 @@ def loss(net: TorchLayers, examples: Sequence[Example], random: Generator) -> di
             knots, counted = _pooled(knots), _pooled(present)
         deviance = _deviance(knots @ FROM_KNOTS, stacked(padded))
         spectrum = spectrum + weight * (counted * (deviance @ FREQUENCY_WEIGHTS)).mean()
+    picture, noise = stacked([example.octaves for example in examples]).unbind(-1)
+    noise = noise + (variances / 100 + floor / 10)[..., None] / 4 ** torch.arange(4)
+    ratios = torch.log(1 / (noise / (picture + 1e-30) + 0.02) + 0.01)
+    signal = functional.smooth_l1_loss(out.signal.unflatten(-1, (3, 4)), ratios, reduction="none")
     traits = stacked([example.traits for example in examples]).expand_as(out.traits)
     return {
         "level": (shares * errors).mean(),
@@ -161,8 +179,9 @@ def loss(net: TorchLayers, examples: Sequence[Example], random: Generator) -> di
         "shortfall": (shares * (shortfall(out.levels) + 0.3 * shortfall(local.levels))).mean(),
         "fine": 0.5 * (_doubled(present) * fine_errors).mean(),
         "spectrum": spectrum,
+        "signal": 0.2 * (shares * signal.mean(-1)).mean(),
         "sureness": 0.1 * (shares * _deviance(out.errors, errors.detach())).mean(),
-        "traits": 0.8 * functional.binary_cross_entropy_with_logits(out.traits, traits),
+        "traits": 0.4 * functional.binary_cross_entropy_with_logits(out.traits, traits),
     }
 
 

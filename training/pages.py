@@ -9,7 +9,7 @@ from tfdenoise.noise.estimator.inputs import Range
 from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.scales import cell_means
 from tfdenoise.noise.stabiliser import NoiseCurve
-from training.simulator.camera import bayer_colours
+from training.simulator.mosaic import bayer_colours
 from training.simulator.noise import KINDS, photons, white, with_faults
 from training.simulator.pair import Pair
 from training.simulator.scenes import (
@@ -17,9 +17,12 @@ from training.simulator.scenes import (
     Photographs,
     Scene,
     cells,
+    ground,
     layers,
+    phantom,
     pixel_art,
     shapes,
+    smooth,
 )
 from training.simulator.tools import (
     Array,
@@ -31,6 +34,7 @@ from training.simulator.tools import (
     in_bytes,
     log_uniform,
     luma,
+    one_of,
     rms,
 )
 
@@ -38,12 +42,18 @@ SIDE = 128
 SHARES = np.array([share for _, share in KINDS.values()]) / sum(s for _, s in KINDS.values())
 # How often each scene is generated; the rest are photographs.
 SCENE_SHARES = {
-    **{"smooth": 0.03, "printed": 0.05, "shapes": 0.07, "patchwork": 0.015, "pixel_art": 0.005},
-    **{"stars": 0.035, "cells": 0.08, "layers": 0.02, "weave": 0.015, "ground": 0.05},
+    **{"smooth": 0.04, "printed": 0.06, "shapes": 0.07, "patchwork": 0.015, "pixel_art": 0.005},
+    **{"stars": 0.035, "cells": 0.08, "layers": 0.02, "weave": 0.015, "ground": 0.06},
+    "phantom": 0.015,
 }
 # Some kinds of noise often come with one kind of scene.
-USUAL_SCENES = {"photons": cells, "log_speckle": layers, "compression": shapes}
-CLEAN_SHARE, MOSAIC_SHARE = 0.13, 0.03
+USUAL_SCENES = {
+    "photons": (cells, 0.3),
+    "log_speckle": (layers, 0.4),
+    "compression": (shapes, 0.3),
+    "camera": (smooth, 0.1),
+}
+CLEAN_SHARE, MOSAIC_SHARE = 0.14, 0.035
 # The scenes' own noise, in grey levels. Nothing is learned about noise that is fainter.
 OWN_NOISE = 0.35
 
@@ -67,14 +77,16 @@ def make_page(photographs: Photographs, random: Generator, *, grey: bool) -> Pag
     sigma = log_uniform(random, 1.2, 60) if chance(random, 0.6) else log_uniform(random, 5, 35)
     mosaic = not grey and chance(random, 2 * MOSAIC_SHARE)
     if mosaic:
-        pair = _mosaic(random, photographs(random, (2 * SIDE, 2 * SIDE)), sigma)
+        scene = ground if chance(random, 0.15) else _photograph(random, photographs)
+        pair = _mosaic(random, scene(random, (2 * SIDE, 2 * SIDE)), sigma)
     elif chance(random, CLEAN_SHARE):
         truth = _clean(random, photographs, grey)
         pair = Pair(truth, truth)
     else:
         kind, _ = list(KINDS.values())[random.choice(len(KINDS), p=SHARES)]
-        usual = USUAL_SCENES.get(kind.__name__) if chance(random, 0.3) else None
-        truth = _scene(random, usual or _photograph(random, photographs), grey)
+        usual, share = USUAL_SCENES.get(kind.__name__, (smooth, 0))
+        scene = usual if chance(random, share) else _photograph(random, photographs)
+        truth = _scene(random, scene, grey)
         if kind.__name__ in ("photons", "speckle") and chance(random, 0.5):
             truth = _in_linear_light(random, truth)
         pair = kind(random, truth, sigma)
@@ -127,8 +139,8 @@ def _scene(random: Generator, photographs: Scene, grey: bool) -> Array:
 
 def _clean(random: Generator, photographs: Photographs, grey: bool) -> Array:
     """Pixel art and halftones look much like noise, so they get more than their share."""
-    if chance(random, 0.18):
-        values = pixel_art(random, (SIDE, SIDE))
+    if chance(random, 0.24):
+        values = one_of(random, pixel_art, pixel_art, pixel_art, phantom)(random, (SIDE, SIDE))
         return in_bytes(luma(values) if grey else values)
     values = _scene(random, _photograph(random, photographs), grey)
     if grey and chance(random, 0.05):

@@ -8,7 +8,7 @@ from support import ROOT
 
 from tfdenoise.noise.estimator.network import TRAITS
 from training.pages import SIDE, make_page
-from training.simulator.camera import bayer_colours, demosaiced
+from training.simulator.mosaic import bayer_colours, demosaiced
 from training.simulator.noise import KINDS, photons, white
 from training.simulator.scenes import GENERATED, Photographs, shapes
 from training.simulator.tools import luma, rms

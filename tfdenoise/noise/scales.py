@@ -1,6 +1,7 @@
-"""Halving and doubling the rows and columns of a picture."""
+"""Halving, doubling, blurring and pooling the rows and columns of a picture."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -16,11 +17,8 @@ TAPS = (111 / 256, 29 / 256, -9 / 256, -3 / 256)
 
 def halved(values: Array) -> Array:
     """Low-pass the last two axes, and keep one value for each 2×2 pixels."""
-    *others, rows, columns = values.shape
-    if compiled() and values.dtype == np.float32:
-        out = np.empty((*others, -(-rows // 2), -(-columns // 2)), np.float32)
-        compiled().halve(np.ascontiguousarray(values), out, (math.prod(others), rows, columns))
-        return out
+    if _is_compiled(values):
+        return _by_kernel("halve", values, [-(-size // 2) for size in values.shape[-2:]])
     for axis in (-2, -1):
         size = -(-values.shape[axis] // 2)
         lines = mirrored(values, axis, 4)
@@ -31,12 +29,8 @@ def halved(values: Array) -> Array:
 
 def doubled(values: Array, shape: tuple[int, ...]) -> Array:
     """Interpolate `halved` values back to the last two axes of `shape`."""
-    if compiled() and values.dtype == np.float32:
-        out = np.empty((*values.shape[:-2], *shape[-2:]), np.float32)
-        compiled().enlarge(
-            out, np.ascontiguousarray(values), (math.prod(out.shape[:-2]), *shape[-2:])
-        )
-        return out
+    if _is_compiled(values):
+        return _by_kernel("enlarge", values, shape[-2:])
     for axis in (-1, -2):
         lines, sizes = mirrored(values, axis, 2), list(values.shape)
         sizes[axis] = shape[axis]
@@ -49,7 +43,9 @@ def doubled(values: Array, shape: tuple[int, ...]) -> Array:
 
 
 def blurred(values: Array, passes: int) -> Array:
-    """Smooth the last two axes with a binomial kernel of variance `passes` / 2."""
+    """Smooth the last two axes with a binomial kernel of variance `passes` / 2, up to 2."""
+    if _is_compiled(values):
+        return _by_kernel("blur", values, values.shape[-2:], passes)
     for axis in (-2, -1):
         lines = mirrored(values, axis, passes)
         for _ in range(2 * passes):
@@ -67,6 +63,8 @@ def mirrored(values: Array, axis: int, margin: int) -> Array:
 
 def cell_sums(values: Array, side: int) -> Array:
     """Sums over squares of the last two axes. Those at the far edges may be smaller."""
+    if _is_compiled(values):
+        return _by_kernel("sum_cells", values, [-(-n // side) for n in values.shape[-2:]], side)
     for axis in (-2, -1):
         lines = np.moveaxis(values, axis, 0)
         sums = lines[::side].copy(order="K")
@@ -78,9 +76,24 @@ def cell_sums(values: Array, side: int) -> Array:
 
 
 def cell_means(values: Array, side: int) -> Array:
-    return cell_sums(values, side) / cell_sums(np.ones(values.shape[-2:], values.dtype), side)
+    sums = cell_sums(values, side)
+    down, across = (np.minimum(n - np.arange(0, n, side), side) for n in values.shape[-2:])
+    return sums / np.outer(down, across).astype(values.dtype)
 
 
 def enlarged(values: Array, side: int, shape: tuple[int, ...]) -> Array:
     """Repeat each value over a square, and cut the last two axes to those of `shape`."""
     return values.repeat(side, -1)[..., : shape[-1]].repeat(side, -2)[..., : shape[-2], :]
+
+
+def _is_compiled(values: Array) -> bool:
+    return values.dtype == np.float32 and values.size > 0 and bool(compiled())
+
+
+def _by_kernel(name: str, values: Array, plane: Sequence[int], *numbers: int) -> Array:
+    """`plane` is the shape of a slice of the result."""
+    out = np.empty((*values.shape[:-2], *plane), np.float32)
+    larger = map(max, plane, values.shape[-2:])
+    shape = (math.prod(values.shape[:-2]), *larger)
+    getattr(compiled(), name)(np.ascontiguousarray(values), out, shape, *numbers)
+    return out

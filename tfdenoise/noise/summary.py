@@ -15,7 +15,7 @@ from tfdenoise.problem.solution import Array
 
 BRIGHTNESS_BINS = 16
 # A camera leaves colour less than this share of its low-frequency noise in the top octave.
-SMOOTH_COLOUR = 0.15
+SMOOTH_COLOUR = 0.3
 
 
 class Summary(NamedTuple):

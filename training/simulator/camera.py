@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
+from training.simulator.mosaic import bayer_colours, demosaiced
 from training.simulator.pair import Pair
 from training.simulator.tools import (
     LUMA,
     Array,
-    Shape,
     blur,
     chance,
+    clouds,
     in_bytes,
     log_uniform,
     luma,
@@ -18,30 +19,6 @@ from training.simulator.tools import (
     rms,
     through_codec,
 )
-
-
-def bayer_colours(shape: Shape, phase: int) -> Array:
-    """The channel of each sample."""
-    rows, columns = np.ogrid[: shape[0], : shape[1]]
-    return (rows + phase // 2) % 2 + (columns + phase) % 2
-
-
-def _tent(values: Array) -> Array:
-    padded = np.pad(values, 1, "reflect")
-    padded = padded[1:-1] + (padded[2:] + padded[:-2]) / 2
-    return padded[:, 1:-1] + (padded[:, 2:] + padded[:, :-2]) / 2
-
-
-def demosaiced(random: Generator, raw: Array, colours: Array | None = None) -> Array:
-    """Bilinear, or with a random share of the other colours' detail, as better methods take."""
-    colours = bayer_colours(raw.shape, int(random.integers(4))) if colours is None else colours
-    share = random.choice([0, random.uniform(0.4, 1), 1])
-    padded = np.pad(raw, 2, "reflect")
-    green = (padded[1:-3] + padded[3:-1])[:, 2:-2] + (padded[:, 1:-3] + padded[:, 3:-1])[2:-2]
-    same = (padded[:-4] + padded[4:])[:, 2:-2] + (padded[:, :-4] + padded[:, 4:])[2:-2]
-    green = np.where(colours == 1, raw, green / 4 + share * (raw - same / 4) / 2)
-    red, blue = (_tent((raw - share * green) * (colours == c)) + share * green for c in (0, 2))
-    return np.dstack([red, green, blue]).astype(np.float32)
 
 
 def _developed(random: Generator, truth: Array, sigma: float) -> Array:
@@ -57,7 +34,9 @@ def _developed(random: Generator, truth: Array, sigma: float) -> Array:
     deviations = np.sqrt(raw + log_uniform(random, 5e-4, 0.1))
     deviations *= sigma / 255 * (light.mean() + black + 0.002) ** 0.55 / rms(deviations)
     noise = deviations * normal(random, raw.shape)
-    if chance(random, 0.4):
+    if chance(random, 0.3):  # Some samples of every sensor are noisier than the rest.
+        noise *= np.exp(random.uniform(0, 0.35) * normal(random, raw.shape))
+    if chance(random, 0.5):
         noise = np.maximum(noise, -raw)
     noise = demosaiced(random, noise * gains[colours], colours) @ matrix
     return 255 * (((light + noise).clip(0, 1) + black) ** (1 / gamma) * (1 + toe) - toe)
@@ -67,7 +46,7 @@ def _smoothed(random: Generator, truth: Array, noise: Array) -> Array:
     """Colour noise is blurred. So is that in brightness, where the picture looks flat."""
     grey = luma(noise)
     colour, kept = noise - grey, random.choice([0, log_uniform(random, 0.03, 0.5)])
-    colour = kept * colour + (1 - kept) * blur(colour, log_uniform(random, 0.8, 4))
+    colour = kept * colour + (1 - kept) * blur(colour, log_uniform(random, 0.8, 5))
     seen = blur(luma(truth) + grey, 0.7)
     activity = blur(np.square(seen - blur(seen, 1.5)), random.uniform(0.7, 2)) / rms(grey) ** 2
     kept = random.uniform(0, 0.6)
@@ -77,7 +56,10 @@ def _smoothed(random: Generator, truth: Array, noise: Array) -> Array:
     # It is sharpened where the picture has edges, and these waver from shot to shot.
     edges = blur(np.abs(luma(truth) - blur(luma(truth), 1.2)), 1.2)
     grey = grey * (1 + random.uniform(0, 1.2) * edges / (edges + 3))
-    return grey + random.uniform(0, 1.5) * (grey - blur(grey, random.uniform(0.7, 1.5))) + colour
+    grey = grey + random.uniform(0, 0.45) * rms(grey) * clouds(
+        random, grey.shape, random.uniform(3, 10)
+    )
+    return grey + random.uniform(0, 1.2) * (grey - blur(grey, random.uniform(0.7, 1.5))) + colour
 
 
 def without_faint_texture(random: Generator, truth: Array) -> Array:
@@ -96,7 +78,9 @@ def camera(random: Generator, truth: Array, sigma: float) -> Pair:
         rows, columns = np.ceil(np.divide(truth.shape[:2], random.uniform(1.2, 3))).astype(int)
         truth = resized(truth[:rows, :columns], truth.shape)
     truth = blur(luma(truth), random.uniform(0.3, 1.2)) + blur(truth - luma(truth), 1.2)
-    truth = (truth * (random.uniform(0.2, 1) if chance(random, 0.4) else 1)).clip(0, 255)
+    if chance(random, 0.2):  # Out of focus.
+        truth = blur(truth, log_uniform(random, 1.5, 8))
+    truth = (truth * (log_uniform(random, 0.1, 1) if chance(random, 0.45) else 1)).clip(0, 255)
     smoothed = chance(random, 0.5)
     if smoothed or chance(random, 0.5):
         truth = without_faint_texture(random, truth)

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from PIL import Image
 from scipy import fft, ndimage
 
-from training.simulator.camera import camera, demosaiced, without_faint_texture
+from training.simulator.camera import camera, without_faint_texture
+from training.simulator.mosaic import demosaiced
 from training.simulator.pair import Pair
 from training.simulator.scenes import printed, region, smooth
 from training.simulator.tools import (
@@ -164,7 +165,7 @@ def speckle(random: Generator, truth: Array, sigma: float) -> Pair:
 
 def log_speckle(random: Generator, truth: Array, sigma: float) -> Pair:
     """Optical coherence tomography and ultrasound. The tissue has the coarser speckle."""
-    truth = without_faint_texture(random, blur(truth, random.uniform(0.8, 3)))
+    truth = without_faint_texture(random, blur(truth, random.uniform(1, 4)))
     truth = truth * random.uniform(0.4, 0.8) + random.uniform(20, 70)
     sigma, shape = max(sigma, random.uniform(10, 35)), (*truth.shape, 2)
     tissue = unit(blur(normal(random, shape), *random.uniform(0.2, 1.3, 2)))
@@ -173,7 +174,7 @@ def log_speckle(random: Generator, truth: Array, sigma: float) -> Pair:
     waves = np.sqrt(share) * tissue + np.sqrt(1 - share) * normal(random, shape)
     noise = sigma * (np.log(np.square(waves).mean(axis=-1) + 1e-9) + np.euler_gamma) / 1.28
     coarse = unit(blur(normal(random, truth.shape), *random.uniform(0.8, 3.5, 2)))
-    noise += sigma * random.uniform(0, 0.35) * share[..., 0] * coarse
+    noise += sigma * random.uniform(0, 0.4) * share[..., 0] * coarse
     return _stored(random, truth, noise)._replace(traits=("logarithmic",))
 
 
@@ -268,7 +269,7 @@ def quiet_region(random: Generator, truth: Array, sigma: float) -> Pair:
 
 
 def _enlarged(random: Generator, truth: Array, sigma: float, method: Image.Resampling) -> Pair:
-    zoom = random.choice([2, 3, random.uniform(1.15, 2), random.uniform(2, 5)])
+    zoom = random.choice([2, 3, random.uniform(1.15, 2), random.uniform(2, 6)])
     small = truth[: int(truth.shape[0] / zoom) + 3, : int(truth.shape[1] / zoom) + 3]
     pair = one_of(random, white, white, white, camera)(random, small, sigma)
     size = tuple(round(zoom * n) for n in small.shape[:2])
@@ -350,11 +351,11 @@ def with_faults(random: Generator, pair: Pair) -> Pair:
 KINDS: dict[str, tuple[Kind, float]] = {
     kind.__name__.replace("_", " "): (kind, share)
     for kind, share in (
-        (white, 20),
+        (white, 22),
         (grain, 6),
         (coarse_grain, 2),
         (sharpened, 1),
-        (streaks, 2.5),
+        (streaks, 3),
         (blotches, 2),
         (photons, 13),
         (speckle, 3),
@@ -362,18 +363,18 @@ KINDS: dict[str, tuple[Kind, float]] = {
         (rician, 1),
         (tomography, 2.5),
         (tone_curve, 2),
-        (camera, 16),
+        (camera, 19),
         (by_place, 2),
         (by_brightness, 1.5),
         (patchy, 3),
-        (at_edges, 1),
+        (at_edges, 1.5),
         (render, 1.2),
         (quiet_region, 3),
         (zoomed, 2),
-        (enlarged, 2.5),
+        (enlarged, 3.5),
         (compression, 5),
         (compressed_noise, 6),
-        (dither, 2.5),
+        (dither, 3),
         (false_colour, 1.2),
     )
 }

@@ -89,7 +89,9 @@ def _ink(random: Generator) -> tuple[int, ...]:
 def _between(random: Generator, shares: Array) -> Array:
     """Paint shares from 0 to 1 between two colours that differ clearly."""
     first, second = _colour(random), _colour(random)
-    if abs(first.mean() - second.mean()) < 50:
+    if chance(random, 0.3):
+        first, second = np.full(3, 255.0), np.full(3, random.choice([0, 0, 40.0]))
+    elif abs(first.mean() - second.mean()) < 50:
         first, second = first / 4, 255 - second / 4
     return first + shares * (second - first)
 
@@ -105,12 +107,14 @@ def smooth(random: Generator, shape: Shape) -> Array:
 
 
 def printed(random: Generator, shape: Shape) -> Array:
-    page, size = Image.new("L", (shape[1], shape[0])), int(log_uniform(random, 8, 30))
-    draw, left = ImageDraw.Draw(page), random.uniform(-10, shape[1] / 3)
+    page, size = Image.new("L", (shape[1], shape[0])), int(log_uniform(random, 7.5, 28))
+    draw, left = ImageDraw.Draw(page), random.uniform(-40, shape[1] / 3)
     draw.fontmode = "1" if chance(random, 0.15) else "L"
     letters = list("eeettaaooiinnsshhrdlcumwfgypbvk     TAISW019.,")
-    for top in range(-int(random.integers(size)), shape[0], int(size * random.uniform(1.05, 1.9))):
-        line = "".join(random.choice(letters, int(2.4 * shape[1] / size * random.uniform(0.7, 1))))
+    for top in range(
+        -int(random.integers(size)), shape[0], int(size * log_uniform(random, 1, 1.9))
+    ):
+        line = "".join(random.choice(letters, int(shape[1] / size * random.uniform(1.8, 3.2))))
         draw.text((left, top), line, 255, font(size))
     return _between(random, _softened(random, from_image(page) / 255))
 
@@ -133,6 +137,21 @@ def shapes(random: Generator, shape: Shape) -> Array:
         else:
             pens[n % len(pens)](box, inks[n % len(inks)], outline, thickness)
     return _softened(random, from_image(page.reduce(zoom)))
+
+
+def phantom(random: Generator, shape: Shape) -> Array:
+    """Ellipses in a few flat shades with hard edges, some of them in a thin, bright shell."""
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    values, size = np.zeros((*shape[:2], 3), np.float32), log_uniform(random, 40, 200)
+    for n in range(random.integers(2, 14)):
+        y, x = rows - random.uniform(0, shape[0]), columns - random.uniform(0, shape[1])
+        turned = (x + 1j * y) * np.exp(1j * random.uniform(0, np.pi))
+        radii = size * random.uniform(0.3, 1, 2) / (1 + n * random.random())
+        distance = np.hypot(turned.real / radii[0], turned.imag / radii[1])
+        shade = values[distance < 1] + random.choice([-50, -25, 10, 25, 50])
+        values[distance < 1.1] += 255 * chance(random, 0.25)
+        values[distance < 1] = shade
+    return np.abs(values).clip(0, 255)
 
 
 def ground(random: Generator, shape: Shape) -> Array:
@@ -244,6 +263,7 @@ GENERATED: dict[str, Scene] = {
         smooth,
         printed,
         shapes,
+        phantom,
         ground,
         patchwork,
         pixel_art,

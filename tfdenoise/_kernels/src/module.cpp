@@ -7,7 +7,7 @@
 
 namespace tfd {
 
-extern PyMethodDef grid_functions[], patch_functions[], network_functions[];
+extern PyMethodDef grid_functions[], patch_functions[], scale_functions[], network_functions[];
 
 namespace {
 
@@ -40,7 +40,7 @@ PyModuleDef definition = {PyModuleDef_HEAD_INIT, "kernels", nullptr, -1, own_fun
 PyMODINIT_FUNC TFD_INIT(TFD_MODULE)() {
     PyObject* module = PyModule_Create(&tfd::definition);
     for (PyMethodDef* functions :
-         {tfd::grid_functions, tfd::patch_functions, tfd::network_functions})
+         {tfd::grid_functions, tfd::patch_functions, tfd::scale_functions, tfd::network_functions})
         if (module && PyModule_AddFunctions(module, functions) < 0) Py_CLEAR(module);
     return module;
 }

@@ -7,7 +7,6 @@
 
 #include "patches_match.hpp"
 #include "patches_noise.hpp"
-#include "patches_scales.hpp"
 #include "team.hpp"
 
 namespace tfd {
@@ -15,6 +14,25 @@ namespace patches {
 namespace {
 
 constexpr float FULL_GAIN = 255;
+
+// Replaces each value by the sum over the square of `side` that ends there, for a power of 2.
+void sum_squares(float* values, Index rows, Index columns, Index side) {
+    std::vector<float> before(columns);
+    for (Index y = 0; y < rows; ++y)
+        for (Index gap = 1; gap < side; gap *= 2) {
+            float* const line = values + y * columns;
+            std::copy_n(line, columns, before.data());
+            for (Index x = gap; x < columns; ++x) line[x] += before[x - gap];
+        }
+    for (Index y = rows - 1; y > 0; --y) {
+        float* const line = values + y * columns;
+        each<float>(columns, [&](auto at) {
+            Vec<float> sum = at(line);
+            for (Index k = 1; k < std::min(side, y + 1); ++k) sum += at(line - k * columns);
+            at.put(line, sum);
+        });
+    }
+}
 
 // The groups, in bands. Bands that are not neighbours share no pixel.
 class Groups {
@@ -285,27 +303,6 @@ PyObject* call_weigh(PyObject* arguments) {
     return Py_BuildValue("ddd", total(loss), total(penalty), total(mismatch));
 }
 
-// Halves the slices of `large` into `small`, or enlarges the other way.
-template <bool Halve> PyObject* call_resample(PyObject* arguments) {
-    PyObject *large, *small;
-    Index slices, rows, columns;
-    parse(arguments, "OO(nnn)", &large, &small, &slices, &rows, &columns);
-    if (std::min({slices, rows, columns}) < 1) throw std::invalid_argument("an array is empty");
-    const Index whole = rows * columns, half = (rows + 1) / 2 * ((columns + 1) / 2);
-    const Buffer fine(large, Halve ? Buffer::read : Buffer::write);
-    const Buffer coarse(small, Halve ? Buffer::write : Buffer::read);
-    float *const a = fine.as<float>(slices * whole), *const b = coarse.as<float>(slices * half);
-    {
-        const WithoutGil released;
-        for (Index z = 0; z < slices; ++z)
-            if constexpr (Halve)
-                halve(a + z * whole, rows, columns, b + z * half);
-            else
-                enlarge(b + z * half, rows, columns, a + z * whole);
-    }
-    Py_RETURN_NONE;
-}
-
 // Each value's image under the last piece that starts at or below it, or else under the first.
 PyObject* call_lines(PyObject* arguments) {
     PyObject* arrays[5];
@@ -343,8 +340,6 @@ PyMethodDef patch_functions[] = {
     {"patch_cover", guarded<patches::call_cover>, METH_VARARGS, nullptr},
     {"patch_part", guarded<patches::call_part>, METH_VARARGS, nullptr},
     {"patch_weigh", guarded<patches::call_weigh>, METH_VARARGS, nullptr},
-    {"halve", guarded<patches::call_resample<true>>, METH_VARARGS, nullptr},
-    {"enlarge", guarded<patches::call_resample<false>>, METH_VARARGS, nullptr},
     {"lines", guarded<patches::call_lines>, METH_VARARGS, nullptr},
     {},
 };

@@ -75,18 +75,42 @@ class Matcher {
     std::vector<Key> keys;
     const std::int32_t* last = nullptr;
 
-    // Several vectors of candidates at a time, in two chains each, to hide the sums' latency.
-    template <int Count>
-    TFD_INLINE void compare(const float* anchor, const float* first, float* distances) const {
-        Vec<float> sums[Count][2];
-        for (auto& sum : sums) sum[0] = sum[1] = 0.0f;
-        for (int y = 0; y < SIDE; ++y, anchor += search.pitch, first += search.pitch)
-            for (int x = 0; x < HALF; ++x)
-                for (int v = 0; v < Count; ++v) {
-                    const auto d = Vec<float>(anchor[x]) - Vec<float>::load(first + x + v * WIDTH);
-                    sums[v][x % 2] += d * d;
-                }
-        for (int v = 0; v < Count; ++v) (sums[v][0] + sums[v][1]).store(distances + v * WIDTH);
+    // R rows of V vectors of candidates at a time. The rows share their loads, which are unaligned.
+    template <int R, int V>
+    TFD_FLATTEN void compare(const float* anchor, const float* first, float* distances,
+                             int line) const {
+        const Index pitch = search.pitch;
+        Vec<float> sums[R][V];
+        unrolled<R>([&](int r) { unrolled<V>([&](int v) { sums[r][v] = 0.0f; }); });
+        for (int x = 0; x < HALF; ++x, ++anchor, ++first)
+            unrolled<SIDE + R - 1>([&](int y) {
+                Vec<float> values[V];
+                unrolled<V>(
+                    [&](int v) { values[v] = Vec<float>::load(first + y * pitch + v * WIDTH); });
+                unrolled<R>([&](int r) {
+                    if (y < r || y - r >= SIDE) return;
+                    const Vec<float> own = anchor[(y - r) * pitch];
+                    unrolled<V>([&](int v) {
+                        const Vec<float> difference = own - values[v];
+                        sums[r][v] += difference * difference;
+                    });
+                });
+            });
+        unrolled<R>([&](int r) {
+            unrolled<V>([&](int v) { sums[r][v].store(distances + r * line + v * WIDTH); });
+        });
+    }
+
+    // The last rows that are compared together may overlap those before them.
+    template <int R, int V>
+    void compare_rows(const float* anchor, const float* first, float* distances, int line,
+                      int count) const {
+        if constexpr (R > 1)
+            if (count < R) return compare_rows<1, V>(anchor, first, distances, line, count);
+        for (int next = 0; next < count; next += R) {
+            const int row = std::min(next, count - R);
+            compare<R, V>(anchor, first + row * search.pitch, distances + row * line, line);
+        }
     }
 
     // The distances between one half of the anchor and that half of each candidate.
@@ -95,20 +119,17 @@ class Matcher {
         const float* const anchor = s.at(centres[0]) + half;
         for (const auto [radius, line, start] : s.windows) {
             const Index centre = *centres++, y = centre / s.columns % s.rows;
-            const float* const middle = s.at(std::max<Index>(centre, 0)) + half - radius;
-            for (int dy = -radius; dy <= radius; ++dy) {
-                float* const out = distances + start + (dy + radius) * line;
-                if (centre < 0 || y + dy < 0 || y + dy > s.rows - SIDE) {
-                    std::fill_n(out, line, UNMATCHED);
-                    continue;
-                }
-                const float* const first = middle + dy * s.pitch;
-                int i = 0;
-                for (; i + 3 * WIDTH <= line; i += 3 * WIDTH)
-                    compare<3>(anchor, first + i, out + i);
-                if (line - i == 2 * WIDTH) compare<2>(anchor, first + i, out + i);
-                if (line - i == WIDTH) compare<1>(anchor, first + i, out + i);
-            }
+            const int above = int(std::min<Index>(radius, y));
+            const int count = above + 1 + int(std::min<Index>(radius, s.rows - SIDE - y));
+            if (centre < 0 || count <= 2 * radius)
+                std::fill_n(distances + start, (2 * radius + 1) * line, UNMATCHED);
+            if (centre < 0) continue;
+            const float* const first = s.at(centre) + half - radius - above * s.pitch;
+            float* const out = distances + start + (radius - above) * line;
+            int i = 0;
+            for (; i + 2 * WIDTH <= line; i += 2 * WIDTH)
+                compare_rows<4, 2>(anchor, first + i, out + i, line, count);
+            if (i < line) compare_rows<6, 1>(anchor, first + i, out + i, line, count);
         }
     }
 

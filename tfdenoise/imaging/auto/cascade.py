@@ -31,8 +31,8 @@ STEP = 6
 NOISE_SHARE = 0.4
 # Matching on the pilot and this share of what it removed picks fewer patches that overlap.
 ROUGHNESS = 0.15
-# A scale hands up its frequencies through this many passes of `blurred`: about its lowest third.
-HANDOVER = 4
+# A scale hands up its frequencies through this many passes of `blurred`: about its lower half.
+HANDOVER = 2
 # Half-size colour keeps the data's top octave where that has over this many times the noise.
 DETAIL_RATIO = 3.0
 

@@ -22,15 +22,15 @@ REACH = 2
 
 def lost_from_spots(data: Array, result: Array, noise: Spectra) -> Array:
     """What to add to the result. Both have the axes (slices, rows, columns)."""
-    ring = _around(halved(result), REACH, ring=True)
-    high, low = reduce(np.maximum, ring), reduce(np.minimum, ring)
+    half = halved(result)
+    high, low = _largest_around(half, ring=True), -_largest_around(-half, ring=True)
     middle, slack = (high + low) / 2, (high - low) / 2
     height = np.abs(blurred(data, 2) - enlarged(middle, 2, data.shape))
     height = _largest_of_four(height) - slack
     first, full = SIGNIFICANCE
     deviations = enlarged(_matched_noise(noise), noise.cell // 2, height.shape)
     centres = np.clip((height / deviations - first) / (full - first), 0, 1)
-    windows = blurred(reduce(np.maximum, _around(centres, REACH, ring=False)), 1)
+    windows = blurred(_largest_around(centres, ring=False), 1)
     return enlarged(windows, 2, data.shape) * blurred(data - result, 1)
 
 
@@ -48,10 +48,14 @@ def _largest_of_four(values: Array) -> Array:
     return reduce(np.maximum, (values[:, i::2, j::2] for i, j in np.ndindex(2, 2)))
 
 
-def _around(values: Array, radius: int, *, ring: bool) -> list[Array]:
-    """The values, shifted to each place of a square or only of its edge."""
+def _largest_around(values: Array, *, ring: bool) -> Array:
+    """The largest value in the square around each, or only on its edge."""
     _, rows, columns = values.shape
-    padded = np.pad(values, [(0, 0), (radius, radius), (radius, radius)], "symmetric")
-    places = np.ndindex(2 * radius + 1, 2 * radius + 1)
-    chosen = ((y, x) for y, x in places if not ring or {y, x} & {0, 2 * radius})
-    return [padded[:, y : y + rows, x : x + columns] for y, x in chosen]
+    padded = np.pad(values, [(0, 0), (REACH, REACH), (REACH, REACH)], "symmetric")
+    side = range(2 * REACH + 1)
+    across = reduce(np.maximum, (padded[..., x : x + columns] for x in side))
+    if not ring:
+        return reduce(np.maximum, (across[:, y : y + rows] for y in side))
+    ends = np.maximum(padded[..., :columns], padded[..., -columns:])
+    lines = [across[:, :rows], across[:, -rows:], *(ends[:, y : y + rows] for y in side[1:-1])]
+    return reduce(np.maximum, lines)

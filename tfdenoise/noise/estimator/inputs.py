@@ -109,7 +109,7 @@ def _blockiness(plane: Array, amplitude: Array) -> list[Array]:
     radii = np.hypot(*np.divmod(np.arange(AREA), SIDE))
     bands = np.array([(radii > 1.5) & (radii < 5), radii >= 5], np.float32).T
     sizes = []
-    for shifted in (plane, np.roll(plane, (-3, -3), (1, 2))):
+    for shifted in (plane, np.pad(plane[:, 3:, 3:], [(0, 0), (0, 3), (0, 3)], "reflect")):
         blocks = shifted.reshape(slices, rows // SIDE, SIDE, -1, SIDE).swapaxes(2, 3)
         blocks = (blocks - blocks[..., :1, :1]).reshape(*blocks.shape[:3], AREA)
         coefficients = np.abs(times(blocks, separable(cosines()).T))

@@ -69,6 +69,8 @@ class Outputs(NamedTuple):
         errors: The logarithms of their mean absolute errors: how unsure the network is.
         shapes: The spectra over the level, by component, scale and knot.
         traits: The log-odds of `TRAITS`.
+        signal: The logarithm of the true picture's energy over the noise's, by component and
+            octave. Learning it lets the network tell a blank wall from faint texture.
         state: The hidden features, from which `removal` follows.
     """
 
@@ -76,6 +78,7 @@ class Outputs(NamedTuple):
     errors: Tensor
     shapes: Tensor
     traits: Tensor
+    signal: Tensor
     state: Tensor
 
 
@@ -128,10 +131,10 @@ def pool(net: Layers, local: Local, references: References, absent: Tensor = 0) 
     a, b = (xp.exp(xp.clip(out[..., first : first + 3], -15, 15)) for first in (0, 3))
     levels = local.levels + (a * changes[0] + b * changes[1]) / (1 + a + b) + out[..., 6:9]
     shapes = net.convolve("shape.out", x, 9 * len(KNOTS) ** 2)
-    state = xp.concatenate(
-        [x, local.state, xp.tanh((levels - local.levels) / 2), xp.tanh(out[..., 9:] / 3)], -1
-    )
-    return Outputs(levels, out[..., 9:12], shapes, out[..., 12:], state)
+    signal = 2 * net.convolve("signal.out", x, 12)
+    known = [xp.tanh((levels - local.levels) / 2), xp.tanh(out[..., 9:] / 3), xp.tanh(signal / 5)]
+    state = xp.concatenate([x, local.state, *known], -1)
+    return Outputs(levels, out[..., 9:12], shapes, out[..., 12:], signal, state)
 
 
 def removal(net: Layers, state: Tensor) -> Tensor:
