@@ -22,6 +22,10 @@ class Stabiliser(NamedTuple):
     images: Array
     multiplicative: bool
 
+    def of_values_times(self, factor: float) -> "Stabiliser":
+        """The map that gives the same images for values that are this many times as large."""
+        return self._replace(values=self.values * factor)
+
     def forward(self, values: Array) -> Array:
         return through(values, self.values, self.images, extend=True)
 

@@ -1,7 +1,7 @@
 """From a sample of a page to the model of its noise.
 
-The estimator looks twice. It first sees each channel alone, which settles how the channels are
-encoded and mixed. It then sees the components that will be filtered.
+The estimator sees the components that will be filtered. If their noise rises steeply with the
+brightness, it measures each channel alone to find its stabiliser, and then sees the new components.
 """
 
 import math
@@ -22,9 +22,9 @@ from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.model import NoiseModel
 from tfdenoise.noise.normal import MEDIAN_DEVIATION
 from tfdenoise.noise.priors import Priors
-from tfdenoise.noise.scales import cell_means, cell_sums
+from tfdenoise.noise.scales import blurred, cell_means, cell_sums
 from tfdenoise.noise.skew import some_patches, went_through_tone_curve
-from tfdenoise.noise.stabiliser import STEEP_RISE, find_stabiliser
+from tfdenoise.noise.stabiliser import STEEP_RISE, Stabiliser, find_stabiliser
 from tfdenoise.noise.summary import Summary, summarise
 from tfdenoise.problem.solution import Array
 
@@ -43,6 +43,16 @@ class Sample(NamedTuple):
     pixels: Array
     missing: Array
     whole: bool
+
+
+class Look(NamedTuple):
+    """The sample's components, and what the estimator has found in them."""
+
+    mix: Array | None
+    components: Array
+    views: list[View]
+    found: NoiseMap
+    usable: Array
 
 
 def survey(
@@ -71,35 +81,25 @@ def survey(
     if not usable.any():
         return _white(channels, [0.0] * len(channels))
 
-    net = ArrayLayers(threads)
-    alone = survey_views(net, standard, usable, related=False)
-    steep = list(channels)
-    for c in np.flatnonzero(usable.any(axis=(1, 2, 3))).tolist():
-        cells, own = alone[1][c][usable[c]], usable[c]
-        variances = np.exp(cells.levels.astype(np.float64))
-        # With a smaller unit, float32 would have no digits left for noise that the user gives.
-        channels[c] = steep[c] = replace(
-            channels[c], unit=max(math.sqrt(np.median(variances)), 1e-4)
-        )
-        weights, least = 1 / (cells.errors + 0.1) ** 2, Range.of(standard[c]).low
-        if not opponent and (law := find_stabiliser(brightness[c, own], variances, weights, least)):
-            steep[c] = replace(channels[c], unit=1.0, stabiliser=law)
+    units = [_rough_deviation(*pair) for pair in zip(standard, usable, strict=True)]
     if opponent or mosaic:  # A sensor's planes have one noise, and what differs is texture.
-        units = [c.unit for c, own in zip(channels, usable, strict=True) if own.any()]
-        unit = min(units) if mosaic else max(units)
-        channels = [replace(channel, unit=unit) for channel in channels]
-    known = (
-        OPPONENT
-        if opponent
-        else CELL_BANDS
-        if mosaic and usable.any(axis=(1, 2, 3)).all()
-        else None
-    )
-    seen = partial(_components, net, standard, usable, alone, known)
-    if any(c.stabiliser for c in steep) and _is_even(*(attempt := seen(steep))[2:]):
-        channels, (mix, views, found, usable) = steep, attempt
-    else:
-        mix, views, found, usable = seen(channels)
+        present = [unit for unit, own in zip(units, usable, strict=True) if own.any()]
+        units = [min(present) if mosaic else max(present)] * len(units)
+    channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
+    all_present = usable.any(axis=(1, 2, 3)).all()
+    known = OPPONENT if opponent else CELL_BANDS if mosaic and all_present else None
+    look = partial(_look, ArrayLayers(threads), standard, usable)
+    seen = look(channels, known, may_mix=all_present)
+    if not opponent and (seen.mix is None or _stabilisers(seen, 1)[0]):
+        alone = seen if seen.mix is None else look(channels, None, may_mix=False)
+        steep = [
+            replace(c, unit=1.0, stabiliser=law.of_values_times(c.unit)) if law else c
+            for c, law in zip(channels, _stabilisers(alone, len(channels)), strict=True)
+        ]
+        if any(c.stabiliser for c in steep):
+            attempt = look(steep, known, may_mix=all_present)
+            channels, seen = (steep, attempt) if _is_even(attempt) else (channels, seen)
+    mix, views, found, usable = seen.mix, seen.views, seen.found, seen.usable
 
     noisy = (found.levels > found.detail + math.log(LEAST_NOISE)) & usable
     live = noisy.sum(axis=(1, 2, 3)) > LEAST_NOISE * usable.sum(axis=(1, 2, 3))
@@ -146,30 +146,47 @@ def _usable_cells(values: Array, missing: Array) -> Array:
     return usable
 
 
-def _components(
+def _rough_deviation(values: Array, usable: Array) -> float:
+    """The detail in a channel's quieter cells. It only sets the unit, and so the channels' mix."""
+    energies = cell_means(np.square(values - blurred(values, 4)), CELL)[usable]
+    # With a smaller unit, float32 would have no digits left for noise that the user gives.
+    return max(math.sqrt(np.quantile(energies, 0.25)), 1e-4) if energies.size else 1.0
+
+
+def _look(
     net: ArrayLayers,
     standard: Array,
     usable: Array,
-    alone: tuple[list[View], NoiseMap],
-    mix: Array | None,
     channels: list[Channel],
-) -> tuple[Array | None, list[View], NoiseMap, Array]:
-    """The second look: the mix, unless it is given, and its views, map and usable cells."""
+    mix: Array | None,
+    *,
+    may_mix: bool,
+) -> Look:
+    """Run the estimator on the components. Their mix is found, unless it is given."""
     encoded = np.array([c.encode(v) for c, v in zip(channels, standard, strict=True)], np.float32)
-    if mix is None and len(channels) > 1 and usable.any(axis=(1, 2, 3)).all():
+    if mix is None and may_mix and len(channels) > 1:
         mix = principal_mix(encoded)
     if mix is not None:
         usable = np.broadcast_to(usable.any(axis=0), usable.shape)
-    elif not any(channel.stabiliser for channel in channels):
-        # The estimator does not depend on the unit, so it would see the same again.
-        views = [view.over(c.unit) for view, c in zip(alone[0], channels, strict=True)]
-        return None, views, alone[1].over(np.array([c.unit for c in channels])), usable
-    return mix, *survey_views(net, mixed(mix, encoded), usable, related=mix is not None), usable
+    components = mixed(mix, encoded)
+    views, found = survey_views(net, components, usable, related=mix is not None)
+    return Look(mix, components, views, found, usable)
 
 
-def _is_even(found: NoiseMap, usable: Array) -> bool:
+def _stabilisers(seen: Look, count: int) -> list[Stabiliser | None]:
+    """For each of the first components, the transform that its noise needs, if it needs one."""
+    laws: list[Stabiliser | None] = [None] * count
+    for c in np.flatnonzero(seen.usable[:count].any(axis=(1, 2, 3))).tolist():
+        values, cells = seen.components[c], seen.found[c][seen.usable[c]]
+        brightness = cell_means(values, CELL)[seen.usable[c]]
+        variances, weights = np.exp(cells.levels.astype(np.float64)), (cells.errors + 0.1) ** -2
+        laws[c] = find_stabiliser(brightness, variances, weights, Range.of(values).low)
+    return laws
+
+
+def _is_even(seen: Look) -> bool:
     """Whether the stabilisers have left few cells with much more noise than 1."""
-    return bool(np.quantile(found.levels[usable], 0.8) < math.log(STEEP_RISE))
+    return bool(np.quantile(seen.found.levels[seen.usable], 0.8) < math.log(STEEP_RISE))
 
 
 def _has_tone_curve(channels: list[Channel], standard: Array, missing: Array) -> bool:

@@ -56,11 +56,6 @@ class NoiseMap:
     def __getitem__(self, index: Any) -> "NoiseMap":
         return self.each(lambda values: values[index])
 
-    def over(self, units: Array) -> "NoiseMap":
-        """The map of the components divided by these units."""
-        change = 2 * np.log(units).astype(np.float32).reshape(-1, 1, 1, 1)
-        return replace(self, levels=self.levels - change, detail=self.detail - change)
-
     def plus_white(self, white: Array) -> "NoiseMap":
         """With white noise of these levels added, all of which is to be removed."""
         levels = np.logaddexp(self.levels, white)

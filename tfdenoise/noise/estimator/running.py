@@ -25,10 +25,6 @@ class View(NamedTuple):
     extremes: Range
     references: References
 
-    def over(self, unit: float) -> "View":
-        """The view of the same components, divided by this unit."""
-        return self._replace(extremes=Range(self.extremes.low / unit, self.extremes.high / unit))
-
 
 class Seen(NamedTuple):
     """The convolutional part's result for some slices, and their local energy."""
