@@ -43,22 +43,25 @@ def _developed(random: Generator, truth: Array, sigma: float) -> Array:
 
 
 def _smoothed(random: Generator, truth: Array, noise: Array) -> Array:
-    """Colour noise is blurred. So is that in brightness, where the picture looks flat."""
+    """The noise is blurred where the picture looks flat, and that in colour the most."""
     grey = luma(noise)
+    edges = blur(np.abs(luma(truth) - blur(luma(truth), 1.2)), 1.2)
+    edges = edges / (edges + log_uniform(random, 1.5, 6))
     colour, kept = noise - grey, random.choice([0, log_uniform(random, 0.03, 0.5)])
-    colour = kept * colour + (1 - kept) * blur(colour, log_uniform(random, 0.8, 5))
+    colour = (
+        kept * colour
+        + (1 - kept) * blur(colour, log_uniform(random, 0.8, 5))
+        + edges * random.uniform(0, 1) * blur(colour, random.uniform(0.6, 1.5))
+    )
     seen = blur(luma(truth) + grey, 0.7)
     activity = blur(np.square(seen - blur(seen, 1.5)), random.uniform(0.7, 2)) / rms(grey) ** 2
     kept = random.uniform(0, 0.6)
     kept = kept + (1 - kept) * activity / (activity + log_uniform(random, 0.15, 6))
     grey = kept * grey + (1 - kept) * blur(grey, log_uniform(random, 0.7, 2.5))
-    grey = blur(grey, random.uniform(0.2, 0.7))
     # It is sharpened where the picture has edges, and these waver from shot to shot.
-    edges = blur(np.abs(luma(truth) - blur(luma(truth), 1.2)), 1.2)
-    grey = grey * (1 + random.uniform(0, 1.2) * edges / (edges + 3))
-    grey = grey + random.uniform(0, 0.45) * rms(grey) * clouds(
-        random, grey.shape, random.uniform(3, 10)
-    )
+    grey = blur(grey, random.uniform(0.2, 0.7)) * (1 + random.uniform(0, 2) * edges)
+    blotches = clouds(random, grey.shape, random.uniform(3, 10))
+    grey = grey + random.uniform(0, 0.55) * rms(grey) * blotches
     return grey + random.uniform(0, 1.2) * (grey - blur(grey, random.uniform(0.7, 1.5))) + colour
 
 

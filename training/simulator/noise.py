@@ -173,8 +173,9 @@ def log_speckle(random: Generator, truth: Array, sigma: float) -> Pair:
     share = (1 - np.exp(-1.28 * (truth - floor).clip(0) / sigma))[..., np.newaxis]
     waves = np.sqrt(share) * tissue + np.sqrt(1 - share) * normal(random, shape)
     noise = sigma * (np.log(np.square(waves).mean(axis=-1) + 1e-9) + np.euler_gamma) / 1.28
-    coarse = unit(blur(normal(random, truth.shape), *random.uniform(0.8, 3.5, 2)))
-    noise += sigma * random.uniform(0, 0.4) * share[..., 0] * coarse
+    for widths, most in (((0.8, 2.5), 0.5), ((2, 6), 0.3)):  # Scatterers lie in clusters.
+        coarse = unit(blur(normal(random, truth.shape), *random.uniform(*widths, 2)))
+        noise += sigma * random.uniform(0, most) * share[..., 0] * coarse
     return _stored(random, truth, noise)._replace(traits=("logarithmic",))
 
 
@@ -233,11 +234,14 @@ def patchy(random: Generator, truth: Array, sigma: float) -> Pair:
 
 def at_edges(random: Generator, truth: Array, sigma: float) -> Pair:
     """Noise that is stronger in an object and at its edges, as in differences of two scans."""
-    body = luma(truth) - blur(luma(truth), 1.2)
-    bright = unit((luma(truth) - luma(truth).min()) + 1e-3)
-    levels = random.uniform(0.2, 1) + random.random() * bright + unit(blur(abs(body), 1) + 1e-3)
-    truth = blur(truth, random.uniform(0.8, 2))
-    return Pair(truth, truth + sigma * unit(levels) * _any_noise(random, truth.shape))
+    inside = clouds(random, truth.shape, random.uniform(20, 80)) > random.uniform(-1.5, 0.5)
+    body = luma(truth) * inside
+    edges = unit(blur(abs(body - blur(body, 1.2)), 0.7) + 1e-3) * random.uniform(0.5, 2)
+    edges *= np.exp(random.uniform(0, 0.6) * clouds(random, truth.shape, 6))
+    noise = random.uniform(0.3, 1) * _any_noise(random, truth.shape)
+    noise += (random.random() * inside + edges) * _any_noise(random, truth.shape)
+    truth = blur(truth * inside, random.uniform(0.6, 2)) * log_uniform(random, 0.1, 1)
+    return Pair(truth, truth + sigma * unit(noise))
 
 
 def render(random: Generator, truth: Array, sigma: float) -> Pair:
