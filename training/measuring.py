@@ -9,9 +9,10 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
-from tfdenoise.noise.estimator.inputs import CELL, Inputs, network_inputs
+from tfdenoise.noise.estimator.inputs import CELL, network_inputs
 from tfdenoise.noise.estimator.network import (
     TRAITS,
+    Inputs,
     Local,
     Outputs,
     References,

@@ -5,6 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from tfdenoise.noise.estimator.network import FILTERS, band_features
+
 
 class TorchLayers:
     """Makes each weight when it is first used, in the layout that the package reads."""
@@ -15,7 +17,14 @@ class TorchLayers:
         self.weights: dict[str, Tensor] = {}
 
     def convolve(
-        self, name: str, x: Tensor, width: int, *, side: int = 1, relu: bool = False
+        self,
+        name: str,
+        x: Tensor,
+        width: int,
+        *,
+        side: int = 1,
+        relu: bool = False,
+        plus: Tensor | None = None,
     ) -> Tensor:
         if name not in self.weights:
             inputs = side * side * x.shape[-1]
@@ -29,14 +38,20 @@ class TorchLayers:
             kernel = weights.reshape(side, side, -1, width).permute(3, 2, 0, 1)
             x = functional.conv2d(x.permute(0, 3, 1, 2), kernel, bias, 4 - side, side - 2)
             x = x.permute(0, 2, 3, 1)
+        x = x if plus is None else x + plus
         return torch.relu(x) if relu else x
 
-    def bands(self, name: str, picture: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    def bands(self, name: str, picture: Tensor, units: Tensor, gain: float) -> Tensor:
+        first, signed = self._energies(f"{name}.first", picture[0], FILTERS["first"])
+        others = [self._energies(f"{name}.others", p, FILTERS["others"])[0] for p in picture[1:]]
+        return band_features(torch, torch.cat([first, *others], -1), signed, units, gain)
+
+    def _energies(self, name: str, picture: Tensor, count: int) -> tuple[Tensor, Tensor]:
         if name not in self.weights:
             self.weights[name] = _first_filters(count).requires_grad_()
         live = picture.flatten(1).abs().amax(1) > 0
         if live.any() and not live.all():  # Grey pages have no chroma to filter.
-            parts = self.bands(name, picture[live], count)
+            parts = self._energies(name, picture[live], count)
             return tuple(p.new_zeros(len(live), *p.shape[1:]).index_put((live,), p) for p in parts)
         padded = functional.pad(picture, (2, 2, 2, 2), "reflect")
         windows = padded.unfold(1, 6, 2).unfold(2, 6, 2)

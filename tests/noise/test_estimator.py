@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal
 from skimage import data
 
-from tfdenoise.noise.estimator.layers import WEIGHTS, ArrayLayers, band_energies, convolve
+from tfdenoise.noise.estimator.layers import WEIGHTS, ArrayLayers, bands, convolve
 from tfdenoise.noise.estimator.running import measure, survey_views
 
 PATHS = st.sampled_from(["", "portable", "sparse"])
@@ -53,22 +53,28 @@ def test_a_convolution_is_scipys_correlation(shape, width, side, relu, kernels):
     expected = np.concatenate(planes, -1)[:, ::stride, ::stride] + bias
     found = on_path(kernels, convolve, x, weights.reshape(-1, width), bias, side, relu, 2)
     assert np.allclose(found, expected.clip(0) if relu else expected, atol=1e-4)
+    twice = on_path(kernels, convolve, x, weights.reshape(-1, width), bias, side, relu, 2, found)
+    assert np.allclose(twice, 2 * (expected.clip(0) if relu else expected), atol=1e-4)
 
 
-@given(st.integers(1, 4), st.integers(1, 5), st.sampled_from([8, 24, 32]), PATHS)
-def test_band_energies_are_those_of_scipys_correlation(rows, columns, count, kernels):
+@given(st.integers(1, 4), st.integers(1, 5), st.sampled_from([1, 3]), PATHS)
+def test_bands_are_those_of_scipys_correlation(rows, columns, count, kernels):
     random = np.random.default_rng(0)
-    picture = 1000 + random.standard_normal((2, 4 * rows, 4 * columns), np.float32)
-    filters = random.standard_normal((36, count))
-    filters -= filters.mean(axis=0)
-    padded = np.pad(picture.astype(float), [(0, 0), (2, 2), (2, 2)], "reflect")
-    responses = np.stack(
-        [signal.correlate(padded, f.reshape(1, 6, 6), "valid") for f in filters.T], -1
-    )
-    cells = responses[:, ::2, ::2].reshape(2, rows, 2, columns, 2, count)
-    energies, signed = on_path(kernels, band_energies, picture, np.float32(filters), 2)
-    assert np.allclose(energies, np.mean(cells**2, axis=(2, 4)), atol=1e-3)
-    assert np.allclose(signed, np.mean(cells * abs(cells), axis=(2, 4))[..., :8], atol=1e-3)
+    picture = 1000 + random.standard_normal((count, 2, 4 * rows, 4 * columns), np.float32)
+    first, others = (f - f.mean(0) for f in (random.standard_normal((36, n)) for n in (24, 8)))
+    units = np.exp(random.uniform(-9, 9, (2, rows, columns, 1)))
+    padded = np.zeros((3, 2, 4 * rows + 4, 4 * columns + 4))
+    padded[:count] = np.pad(picture, [(0, 0), (0, 0), (2, 2), (2, 2)], "reflect")
+    responses = [
+        signal.correlate(plane, f.reshape(1, 6, 6), "valid", "direct")
+        for plane, filters in zip(padded, (first, others, others), strict=True)
+        for f in filters.T
+    ]
+    cells = np.stack(responses, -1)[:, ::2, ::2].reshape(2, rows, 2, columns, 2, 40)
+    energies, signed = (np.mean(v, axis=(2, 4)) for v in (cells**2, cells * abs(cells)))
+    found = on_path(kernels, bands, picture, *map(np.float32, (first, others, units[..., 0])), 4, 2)
+    assert np.allclose(np.exp(2 * found[..., :40] - 1), 4 * energies / units + 1e-4, 1e-3, 0)
+    assert np.allclose(found[..., 40:], (signed / (energies + 1e-4 * units))[..., :8], atol=1e-3)
 
 
 @pytest.mark.parametrize("kernels", ["portable", "sparse"])

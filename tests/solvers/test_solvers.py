@@ -81,7 +81,7 @@ def test_auto_takes_momentum_at_order_0_unless_the_tolerance_is_far(tol, solvers
 
 def test_queued_steps_give_what_single_steps_do():
     ours = problem(lam=0.2)
-    runs = [pdhg(ours, 1e-3, cold_start(ours)) for _ in range(2)]
+    runs = [pdhg(ours, SolveOptions(), cold_start(ours)) for _ in range(2)]
     for _ in range(QUEUE + 5):
         eager, lazy = map(next, runs)
         eager.certify(ours)

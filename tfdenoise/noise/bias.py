@@ -21,8 +21,6 @@ PILE_SHARE = 5e-4
 EVEN_WITHIN, CLEAR_DEPTH = 1.25, 2.0
 # The exponent of sRGB and of most cameras.
 GAMMA = 2.2
-# A correction stretches the error that is left, so this share of it is best.
-SHARE = 0.85
 # In deviations. Leaving smaller shifts out spares the work for most samples.
 LEAST_SHIFT = 0.015
 
@@ -39,7 +37,7 @@ class Bias(NamedTuple):
         depths, _, shifts = _table(self.gamma)
         depth = (means - self.limit) / (self.way * deviations)
         near = depth < depths[np.abs(shifts) > LEAST_SHIFT].max()
-        means[near] += SHARE * self.way * deviations[near] * through(depth[near], depths, shifts)
+        means[near] += self.way * deviations[near] * through(depth[near], depths, shifts)
 
 
 @cache

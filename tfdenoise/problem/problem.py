@@ -88,6 +88,9 @@ class Problem:
 
     convexity = 1.0
     holed = False  # Whether rows were dropped around missing pixels.
+    # The objective of a point that is known beforehand. It stands in for any β that is worse, so
+    # only the dual point, and the β that follows from it, are then certified.
+    known_objective = math.inf
 
     def __init__(self, y: Array, operator: Operator, penalty: Penalty) -> None:
         self.y = y
@@ -172,7 +175,10 @@ class Problem:
         beta += self.operator.solve_shifted(rho, self.y - beta - self.operator.adjoint(pull))
 
     def certify(self, beta: Array, dual: Array) -> Certificate:
-        return self.certify_within(beta, dual, ())
+        own = self.certify_within(beta, dual, ())
+        if (excess := own.objective - self.known_objective) > 0:
+            return Certificate(self.known_objective, max(own.gap - excess, 0.0), 0.0)
+        return own
 
     def certify_within(self, beta: Array, dual: Array, box: tuple[slice, ...]) -> Certificate:
         """What the pixels in `box`, and a grid's rows that are anchored there, add to the sums."""

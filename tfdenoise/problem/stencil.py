@@ -89,10 +89,8 @@ class StencilProblem(Problem):
             self._work = np.empty(shape, beta.dtype)
         self._kernels.split(*arguments, self._work, lengths, rho, keep, push)
 
-    def certify(self, beta: Array, dual: Array) -> Certificate:
-        return self.certify_within(beta, dual, tuple(slice(0, size) for size in beta.shape))
-
     def certify_within(self, beta: Array, dual: Array, box: tuple[slice, ...]) -> Certificate:
+        box = box or tuple(slice(0, size) for size in beta.shape)
         corners = tuple(span.start for span in box), tuple(span.stop for span in box)
         return Certificate(*self._kernels.certify(*self._arguments, self.y, beta, dual, *corners))
 

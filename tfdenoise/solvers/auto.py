@@ -42,7 +42,7 @@ def auto(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[It
             start = yield from _while_ahead(steps, options, rival, [(1, 1.0)])
     if momentum and start.solver != "spectral":
         rival = SPECTRAL_AGAINST_PDHG[int(problem.penalty.p)]
-        start = yield from _while_ahead(pdhg(problem, options.tol, start), options, rival, [])
+        start = yield from _while_ahead(pdhg(problem, options, start), options, rival, [])
     yield from spectral(problem, options, start)
 
 

@@ -12,12 +12,16 @@ DEFAULT_MAX_ITER = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions:
-    """Which method runs, and when it stops."""
+    """Which method runs, and when it stops.
+
+    `pdhg` checks its gap only after whole rounds of `round_length` iterations.
+    """
 
     solver: str = "auto"
     step: str = "bb"
     tol: float = DEFAULT_TOL
     max_iter: int = DEFAULT_MAX_ITER
+    round_length: int = 1
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)

@@ -6,6 +6,7 @@ from itertools import count
 
 from tfdenoise.problem.problem import Problem, Stride
 from tfdenoise.solvers.iterate import Iterate, growth_until
+from tfdenoise.solvers.options import SolveOptions
 
 # Found by a search for the fewest iterations at order 0, over both norms and λ from 0.02 to 0.5.
 FIRST_TAU = 0.7
@@ -22,7 +23,7 @@ HEAD_START, LONGEST_WAIT = 8, 3
 MOST_UNCHECKED = 256
 
 
-def pdhg(problem: Problem, tol: float, start: Iterate) -> Iterator[Iterate]:
+def pdhg(problem: Problem, options: SolveOptions, start: Iterate) -> Iterator[Iterate]:
     """β takes a short step τ towards y − Dᵀu, and so averages out what long dual steps stir up."""
     beta, dual = start.beta, start.dual
     # The largest product of the two steps at which no mode grows.
@@ -35,8 +36,9 @@ def pdhg(problem: Problem, tol: float, start: Iterate) -> Iterator[Iterate]:
 
     def next_check(iteration: int, last: Iterate) -> int:
         check = last.certify(problem)
-        growth = min(growth_until(check.gap, tol * check.objective, CLOSING_POWER), LONGEST_WAIT)
-        return iteration + 2 + min(int(growth * (iteration + HEAD_START)), MOST_UNCHECKED)
+        growth = growth_until(check.gap, options.tol * check.objective, CLOSING_POWER)
+        wait = 2 + min(int(min(growth, LONGEST_WAIT) * (iteration + HEAD_START)), MOST_UNCHECKED)
+        return iteration + wait + -wait % options.round_length
 
     tau, due = FIRST_TAU, next_check(0, start)
     for iteration in count(1):

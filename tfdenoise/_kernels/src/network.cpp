@@ -36,7 +36,7 @@ struct Convolution {
     const float *in, *weights, *bias, *zeros;
     float* out;
     Index slices, rows, columns, depth, width;
-    int side, relu;
+    int side, relu, adds;
 
     Index stride() const { return side == 2 ? 2 : 1; }
     Index pixels() const { return slices * (rows / stride()) * (columns / stride()); }
@@ -79,7 +79,8 @@ struct Convolution {
         unrolled<TILE>([&](int p) {
             if (first + p < count)
                 unrolled<V>([&](int v) {
-                    max(sums[p][v], least).store(target + (first + p) * width + c + v * WIDTH);
+                    float* const at = target + (first + p) * width + c + v * WIDTH;
+                    max(adds ? sums[p][v] + Floats::load(at) : sums[p][v], least).store(at);
                 });
         });
     }
@@ -89,8 +90,9 @@ PyObject* call_convolve(PyObject* arguments) {
     PyObject* arrays[4];
     Convolution layer{};
     int threads;
-    parse(arguments, "O(nnnn)OOipOi", arrays, &layer.slices, &layer.rows, &layer.columns,
-          &layer.depth, arrays + 1, arrays + 2, &layer.side, &layer.relu, arrays + 3, &threads);
+    parse(arguments, "O(nnnn)OOippOi", arrays, &layer.slices, &layer.rows, &layer.columns,
+          &layer.depth, arrays + 1, arrays + 2, &layer.side, &layer.relu, &layer.adds, arrays + 3,
+          &threads);
     const Buffer in(arrays[0], Buffer::read), weights(arrays[1], Buffer::read);
     const Buffer bias(arrays[2], Buffer::read), out(arrays[3], Buffer::write);
     layer.width = bias.size();
@@ -113,66 +115,100 @@ PyObject* call_convolve(PyObject* arguments) {
 
 // Filters of 6×6 pixels lie at every other pixel, and so four of them in a cell of 4×4.
 constexpr int FILTER = 6, WINDOW = 8;
+// The filters of the first component and of each other one. `SKEWS` of the first give skews too.
+constexpr int FIRST = 24, OTHERS = 8, SKEWS = 8, ENERGIES = FIRST + 2 * OTHERS;
 
-// For one cell, whose window of 8×8 starts at `corner`: the means of r² and r·|r| for V vectors of
-// filters. Only the first CHANNEL_STEP filters have a signed mean.
-template <int V>
-TFD_FLATTEN void cell_energies(const float* corner, Index pitch, const float* filters, Index count,
-                               Index first, float* energies, float* signs) {
+// ln x to 6 digits for a positive, normal x, in a form that compilers vectorise.
+TFD_INLINE float logarithm(float x) {
+    std::int32_t bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    const std::int32_t twos = (bits - 0x3f3504f3) >> 23;  // Leaves a factor between √½ and √2.
+    bits -= twos * (1 << 23);
+    std::memcpy(&x, &bits, sizeof x);
+    const float s = (x - 1) / (x + 1), square = s * s;
+    return 0.69314718f * float(twos) + s * (2 + square * (2 / 3.0f + square * 0.4f));
+}
+
+// For one cell, whose window of 8×8 starts at `corner`: the means of r² for N filters with the
+// responses r, and those of r·|r| if there is a place for them.
+template <int N>
+TFD_INLINE void cell_energies(const float* corner, Index pitch, const float* filters,
+                              float* energies, float* signs) {
     // Taking out the level first keeps the digits of faint noise on a bright ground.
     float window[WINDOW * WINDOW];
     const Floats level = corner[3 * pitch + 3];
     for (int y = 0; y < WINDOW; ++y)
         for (int x = 0; x < WINDOW; x += WIDTH)
             (Floats::load(corner + y * pitch + x) - level).store(window + y * WINDOW + x);
-    Floats sums[4][V];
-    unrolled<4>([&](int p) { unrolled<V>([&](int v) { sums[p][v] = 0.0f; }); });
-    for (int y = 0; y < FILTER; ++y) {
-        const float* const line = window + y * WINDOW;
-        const float* const inputs[] = {line, line + 2, line + 2 * WINDOW, line + 2 * WINDOW + 2};
-        accumulate(inputs, FILTER, filters + y * FILTER * count + first, count, sums);
-    }
-    unrolled<V>([&](int v) {
-        Floats energy = 0.0f, sign = 0.0f;
-        unrolled<4>([&](int p) {
-            energy += sums[p][v] * sums[p][v], sign += sums[p][v] * abs(sums[p][v]);
+    constexpr int V = N % (3 * WIDTH) ? N / WIDTH : 3;
+    for (int first = 0; first < N; first += V * WIDTH) {
+        Floats sums[4][V];
+        unrolled<4>([&](int p) { unrolled<V>([&](int v) { sums[p][v] = 0.0f; }); });
+        for (int y = 0; y < FILTER; ++y) {
+            const float *const above = window + y * WINDOW, *const below = above + 2 * WINDOW;
+            const float* const inputs[] = {above, above + 2, below, below + 2};
+            accumulate(inputs, FILTER, filters + y * FILTER * N + first, N, sums);
+        }
+        unrolled<V>([&](int v) {
+            Floats energy = 0.0f, sign = 0.0f;
+            unrolled<4>([&](int p) {
+                energy += sums[p][v] * sums[p][v], sign += sums[p][v] * abs(sums[p][v]);
+            });
+            const int at = first + v * WIDTH;
+            (Floats(0.25f) * energy).store(energies + at);
+            if (signs && at < SKEWS) (Floats(0.25f) * sign).store(signs + at);
         });
-        const Index at = first + v * WIDTH;
-        (Floats(0.25f) * energy).store(energies + at);
-        if (at < CHANNEL_STEP) (Floats(0.25f) * sign).store(signs + at);
-    });
+    }
 }
 
-// The picture has a margin of 2 pixels around its cells.
+// One or three components, each with a margin of 2 pixels around its cells.
+struct Bands {
+    const float *picture, *first, *others, *units;
+    float *out, gain;
+    Index components, slices, rows, columns;
+
+    Index pitch() const { return 4 * columns + 4; }
+    Index plane() const { return (4 * rows + 4) * pitch(); }
+
+    TFD_FLATTEN void line(Index number) const {
+        const float* corner = picture + number / rows * plane() + number % rows * 4 * pitch();
+        for (Index cell = number * columns; cell < (number + 1) * columns; ++cell, corner += 4) {
+            float energies[ENERGIES] = {}, signs[SKEWS];
+            cell_energies<FIRST>(corner, pitch(), first, energies, signs);
+            for (Index c = 1; c < components; ++c)
+                cell_energies<OTHERS>(corner + c * slices * plane(), pitch(), others,
+                                      energies + FIRST + (c - 1) * OTHERS, nullptr);
+            float* const features = out + cell * (ENERGIES + SKEWS);
+            const float unit = units[cell], scale = gain / unit;
+            for (int i = 0; i < ENERGIES; ++i)
+                features[i] = logarithm(energies[i] * scale + 1e-4f) / 2 + 0.5f;
+            for (int i = 0; i < SKEWS; ++i)
+                features[ENERGIES + i] = signs[i] / (energies[i] + 1e-4f * unit);
+        }
+    }
+};
+
 PyObject* call_bands(PyObject* arguments) {
-    PyObject* arrays[4];
-    Index slices, rows, columns;
+    PyObject* arrays[5];
+    Bands layer{};
     int threads;
-    parse(arguments, "O(nnn)OOOi", arrays, &slices, &rows, &columns, arrays + 1, arrays + 2,
-          arrays + 3, &threads);
-    const Buffer in(arrays[0], Buffer::read), bank(arrays[1], Buffer::read);
-    const Buffer squares(arrays[2], Buffer::write), products(arrays[3], Buffer::write);
-    const Index count = bank.size() / (FILTER * FILTER), cells = slices * rows * columns;
-    if (count < 1 || count % CHANNEL_STEP || std::min({slices, rows, columns}) < 1)
+    parse(arguments, "OOOO(nnn)fOi", arrays, arrays + 1, arrays + 2, arrays + 3, &layer.slices,
+          &layer.rows, &layer.columns, &layer.gain, arrays + 4, &threads);
+    const Buffer in(arrays[0], Buffer::read), first(arrays[1], Buffer::read);
+    const Buffer others(arrays[2], Buffer::read), units(arrays[3], Buffer::read);
+    const Buffer out(arrays[4], Buffer::write);
+    if (std::min({layer.slices, layer.rows, layer.columns}) < 1)
         throw std::invalid_argument("not a valid layer");
-    const Index pitch = 4 * columns + 4, height = 4 * rows + 4;
-    const float* const picture = in.as<float>(slices * height * pitch);
-    const float* const filters = bank.as<float>(FILTER * FILTER * count);
-    float* const energies = squares.as<float>(cells * count);
-    float* const signs = products.as<float>(cells * CHANNEL_STEP);
+    const Index cells = layer.slices * layer.rows * layer.columns;
+    layer.components = in.size() > layer.slices * layer.plane() ? 3 : 1;
+    layer.picture = in.as<float>(layer.components * layer.slices * layer.plane());
+    layer.first = first.as<float>(FILTER * FILTER * FIRST);
+    layer.others = others.as<float>(FILTER * FILTER * OTHERS);
+    layer.units = units.as<float>(cells);
+    layer.out = out.as<float>(cells * (ENERGIES + SKEWS));
     {
         const WithoutGil released;
-        share(threads, slices * rows, [&](Index line) {
-            const float* corner = picture + (line / rows * height + line % rows * 4) * pitch;
-            for (Index cell = line * columns; cell < (line + 1) * columns; ++cell, corner += 4) {
-                float *const energy = energies + cell * count, *sign = signs + cell * CHANNEL_STEP;
-                Index c = 0;
-                for (; c + 3 * WIDTH <= count; c += 3 * WIDTH)
-                    cell_energies<3>(corner, pitch, filters, count, c, energy, sign);
-                for (; c < count; c += WIDTH)
-                    cell_energies<1>(corner, pitch, filters, count, c, energy, sign);
-            }
-        });
+        share(threads, layer.slices * layer.rows, [&](Index number) { layer.line(number); });
     }
     Py_RETURN_NONE;
 }
@@ -182,7 +218,7 @@ PyObject* call_bands(PyObject* arguments) {
 
 PyMethodDef network_functions[] = {
     {"convolve", guarded<network::call_convolve>, METH_VARARGS, nullptr},
-    {"band_energies", guarded<network::call_bands>, METH_VARARGS, nullptr},
+    {"bands", guarded<network::call_bands>, METH_VARARGS, nullptr},
     {},
 };
 

@@ -113,11 +113,11 @@ class BlockTask:
     def _map(self, y: Array) -> NoiseMap:
         """The noise in all of y.
 
-        Only the coarsest scale has the outer margin, and little of that reaches the core. So the
+        Only the coarser scales have the outer margins, and little of those reaches the core. So the
         estimator does not look there, unless it has seen the whole page already.
         """
-        _, middle, widest = self.block.boxes
-        depth, *plane = middle if self.noise.whole is None else widest
+        finest, *_, widest = self.block.boxes
+        depth, *plane = finest if self.noise.whole is None else widest
         part = within(tuple(plane), widest[1:])
         slices = np.arange(len(self.run.numbers) * (1, *self.pages.shape)[-3])
         slices = slices.reshape(len(self.run.numbers), -1)[:, depth].ravel()

@@ -28,7 +28,7 @@ from tfdenoise.solvers.proximal import proximal
 # Between the anchors of groups. Shorter steps gain 0.03 dB.
 STEP = 6
 # The pilot has lost part of the signal, so the gains count this share of the noise against it.
-NOISE_SHARE = 0.4
+NOISE_SHARE = 0.6
 # Matching on the pilot and this share of what it removed picks fewer patches that overlap.
 ROUGHNESS = 0.15
 # A scale hands up its frequencies through this many passes of `blurred`: about its lower half.

@@ -6,8 +6,8 @@ from tfdenoise.noise.channel import Channel
 from tfdenoise.noise.scales import blurred, cell_sums, doubled
 from tfdenoise.problem.solution import Array
 
-# Gaussian windows with deviations of 11 and 4 pixels, as halvings and passes of `blurred`.
-WIDE, NARROW = (3, 4), (2, 2)
+# Local means have a Gaussian window with a deviation of 11 pixels: so many halvings, and a blur.
+HALVINGS = 3
 
 
 def restored(channel: Channel, encoded: Array, given: Array, missing: Array | None) -> Array:
@@ -33,23 +33,22 @@ def _decoded(channel: Channel, encoded: Array, data: Array) -> Array:
         # noise is weak too. The second hands back what flux is left, where it is least certain.
         np.maximum(values, floor := data.min(), out=values)
         deviations = steep.deviation(values) / steep.deviation(np.zeros(1, data.dtype))
-        values += deviations * _local_ratio((data - values) / deviations, ones, WIDE)
+        values += deviations * _local_ratio((data - values) / deviations, ones)
         variances = np.square(deviations, out=deviations)
         for _ in range(2):  # Lifting what the first pass left under the floor adds flux again.
             np.maximum(values, floor, out=values)
-            values += variances * _local_ratio(data - values, variances, WIDE)
+            values += variances * _local_ratio(data - values, variances)
     if channel.biases:
-        squares = _local_ratio(np.square(data - values), ones, NARROW)
+        squares = _local_ratio(np.square(data - values), ones)
         deviations = np.sqrt(np.maximum(squares, 1e-30, out=squares), out=squares)
         for bias in channel.biases:
             bias.undo(values, deviations)
     return values
 
 
-def _local_ratio(above: Array, below: Array, window: tuple[int, int]) -> Array:
-    halvings, passes = window
-    top, bottom = (blurred(cell_sums(values, 2**halvings), passes) for values in (above, below))
+def _local_ratio(above: Array, below: Array) -> Array:
+    top, bottom = (blurred(cell_sums(values, 2**HALVINGS), 4) for values in (above, below))
     ratio = top / bottom
-    for left in reversed(range(halvings)):
+    for left in reversed(range(HALVINGS)):
         ratio = doubled(ratio, tuple(-(-size >> left) for size in above.shape))
     return ratio

@@ -9,7 +9,7 @@ from tfdenoise.problem.patches.transforms import haar
 from tfdenoise.problem.solution import Array
 
 # In units of the noise.
-THRESHOLD = 2.9
+THRESHOLD = 2.6
 
 
 def pilot_estimate(y: Array, groups: Groups, spectra: Spectra) -> Array:

@@ -6,10 +6,12 @@ r − Dᵀu. Once that is added back, what stays removed is Dᵀu. Its sum over 
 u across the region's edge, and so at most the sum of λσ along that edge.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tfdenoise.imaging.auto.checks import Checks
-from tfdenoise.imaging.auto.spots import lost_from_spots
+from tfdenoise.imaging.auto.spots import matched_noise, restore_spots
 from tfdenoise.noise.scales import enlarged
 from tfdenoise.problem.patches.overlap import Spectra
 from tfdenoise.problem.solution import Array
@@ -19,20 +21,26 @@ from tfdenoise.solvers.solve import solve
 
 # A square's sum may be 4λ of its standard deviations. Noise passes that in a few places of 512².
 LAMBDA = 1.25
+# One round of so many iterations is nearly always enough. Neighbouring blocks then stop at the same
+# iterate, and so leave no seam.
+ROUND = 48
 
 
 def check_residual(
     data: Array, result: Array, noise: Spectra, options: SolveOptions, threads: int
 ) -> list[Checks]:
     """Mend `result` in place, slice by slice. `noise` is what there is, not what was removed."""
-    result += lost_from_spots(data, result, noise)
     checks: list[Checks] = []
-    for y, beta, cells in zip(data, result, low_frequency_noise(noise), strict=True):
+    levels = zip(matched_noise(noise), low_frequency_noise(noise), strict=True)
+    for y, beta, (matched, cells) in zip(data, result, levels, strict=True):
+        restore_spots(y, beta, matched, noise.cell)
         weights = enlarged(cells, noise.cell, y.shape)[np.newaxis]
         problem = grid_problem(
             y - beta, order=0, lam=LAMBDA, norm=2, weights=weights, threads=threads
         )
-        outcome = solve(problem, options)
+        # The minimiser is flat nearly everywhere, while β ripples long after u has converged.
+        problem.known_objective = float(np.var(problem.y, dtype=np.float64)) * y.size / 2
+        outcome = solve(problem, replace(options, round_length=ROUND))
         # Not every method's primal point is that of its dual, and only that one has the guarantee.
         last = outcome.last
         squared_error = 2 * last.certify(problem).gap

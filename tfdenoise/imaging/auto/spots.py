@@ -1,10 +1,12 @@
 """Small, isolated spots: stars, beads, puncta and vessels in section.
 
 A spot spreads thinly over a patch's transform, so filters take a tenth of its flux, or most of it
-if it is faint. Here a matched filter finds the spots in the data, and they get back what they lost.
+if it is faint. Here a matched filter finds the spots in the data, and they get back the flux that
+they lost. That is one number for each spot, so next to no noise returns with it.
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +18,46 @@ from tfdenoise.problem.solution import Array
 # A spot is restored in part from the first of these significances, in standard deviations, and in
 # full from the second. Gaussian noise passes their mean less than once in 512² pixels.
 SIGNIFICANCE = (4.5, 5.0)
-# It must stand out by that much from a whole square around it, of this radius in half-size pixels.
-REACH = 2
+# Of a spot's aperture, in pixels. The spot must stand out from the whole square around that.
+RADIUS = 4
 
 
-def lost_from_spots(data: Array, result: Array, noise: Spectra) -> Array:
-    """What to add to the result. Both have the axes (slices, rows, columns)."""
-    half = halved(result)
-    high, low = _largest_around(half, ring=True), -_largest_around(-half, ring=True)
-    middle, slack = (high + low) / 2, (high - low) / 2
-    height = np.abs(blurred(data, 2) - enlarged(middle, 2, data.shape))
-    height = _largest_of_four(height) - slack
-    first, full = SIGNIFICANCE
-    deviations = enlarged(_matched_noise(noise), noise.cell // 2, height.shape)
-    centres = np.clip((height / deviations - first) / (full - first), 0, 1)
-    windows = blurred(_largest_around(centres, ring=False), 1)
-    return enlarged(windows, 2, data.shape) * blurred(data - result, 1)
+class Spots(NamedTuple):
+    """For each spot: its peak, the level around it, and the share of its loss to restore."""
+
+    rows: Array
+    columns: Array
+    backgrounds: Array
+    shares: Array
 
 
-def _matched_noise(noise: Spectra) -> Array:
+def restore_spots(data: Array, result: Array, deviations: Array, cell: int) -> None:
+    """Mend one slice in place. `deviations` are those of `matched_noise`, in cells of this side."""
+    matched = blurred(data, 2)
+    spots = _find(matched, result, deviations, cell)
+    down, across = np.ogrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1]
+    distances = np.hypot(down, across, dtype=np.float32)
+    rows, columns = (
+        centres[:, np.newaxis, np.newaxis] + offsets
+        for centres, offsets in ((spots.rows, down), (spots.columns, across))
+    )
+    inside = (rows >= 0) & (rows < len(data)) & (columns >= 0) & (columns < data.shape[1])
+    pixels = (rows.clip(0, len(data) - 1), columns.clip(0, data.shape[1] - 1))
+    apertures = inside * np.clip((RADIUS + 0.5 - distances) / 2, 0, 1)
+    # Where apertures overlap, they divide the loss between them.
+    claims = np.zeros_like(result)
+    np.add.at(claims, pixels, apertures)
+    apertures /= np.maximum(claims[pixels], 1)
+    lost = np.sum(apertures * (data[pixels] - result[pixels]), axis=(1, 2))
+    # The matched filter has widened each profile, and the taper narrows it again.
+    profiles = matched[pixels] - spots.backgrounds[:, np.newaxis, np.newaxis]
+    profiles = np.maximum(profiles / profiles[:, RADIUS, RADIUS, np.newaxis, np.newaxis], 0)
+    profiles *= apertures * np.exp(-2 * np.square(distances / RADIUS))
+    factors = spots.shares * lost / profiles.sum(axis=(1, 2))
+    np.add.at(result, pixels, profiles * factors[:, np.newaxis, np.newaxis])
+
+
+def matched_noise(noise: Spectra) -> Array:
     """In each cell, the deviation of the noise after the matched filter."""
     # Its taps are the binomial 1, 4, 6, 4, 1, whose squares have the sum 70.
     powers = np.cos(np.pi * np.arange(SIDE) / (2 * SIDE)) ** 8
@@ -42,20 +65,33 @@ def _matched_noise(noise: Spectra) -> Array:
     return np.sqrt(noise.variances(np.outer(powers, powers)))
 
 
-def _largest_of_four(values: Array) -> Array:
-    _, rows, columns = values.shape
-    values = np.pad(values, [(0, 0), (0, rows % 2), (0, columns % 2)])
-    return reduce(np.maximum, (values[:, i::2, j::2] for i, j in np.ndindex(2, 2)))
+def _find(matched: Array, result: Array, deviations: Array, cell: int) -> Spots:
+    """Spots are sought at half size, where the filtered picture gives the level around them."""
+    half = halved(result)
+    high, low = _largest_on_ring(half), -_largest_on_ring(-half)
+    middle = (high + low) / 2
+    even = np.pad(matched, [(0, size % 2) for size in matched.shape], "edge")
+    quarters = [np.abs(even[i::2, j::2] - middle) for i, j in np.ndindex(2, 2)]
+    heights = reduce(np.maximum, quarters)
+    scores = (heights - (high - low) / 2) / enlarged(deviations, cell // 2, half.shape)
+    # At the picture's border, mirroring counts the noise twice.
+    scores[[0, -1]] *= 0.5**0.5
+    scores[:, [0, -1]] *= 0.5**0.5
+    first, full = SIGNIFICANCE
+    y, x = np.nonzero(scores > first)
+    around = np.pad(scores, 1)
+    peaks = scores[y, x] >= np.max([around[y + i, x + j] for i, j in np.ndindex(3, 3)], axis=0)
+    y, x = y[peaks], x[peaks]
+    i, j = np.divmod(np.argmax([quarter[y, x] for quarter in quarters], axis=0), 2)
+    shares = np.minimum((scores[y, x] - first) / (full - first), 1)
+    return Spots(2 * y + i, 2 * x + j, middle[y, x], shares)
 
 
-def _largest_around(values: Array, *, ring: bool) -> Array:
-    """The largest value in the square around each, or only on its edge."""
-    _, rows, columns = values.shape
-    padded = np.pad(values, [(0, 0), (REACH, REACH), (REACH, REACH)], "symmetric")
-    side = range(2 * REACH + 1)
-    across = reduce(np.maximum, (padded[..., x : x + columns] for x in side))
-    if not ring:
-        return reduce(np.maximum, (across[:, y : y + rows] for y in side))
-    ends = np.maximum(padded[..., :columns], padded[..., -columns:])
-    lines = [across[:, :rows], across[:, -rows:], *(ends[:, y : y + rows] for y in side[1:-1])]
+def _largest_on_ring(half: Array) -> Array:
+    """The largest value on the edge of the square around each."""
+    rows, columns = half.shape
+    padded, side = np.pad(half, RADIUS // 2, "symmetric"), range(RADIUS + 1)
+    across = reduce(np.maximum, (padded[:, x : x + columns] for x in side))
+    ends = np.maximum(padded[:, :columns], padded[:, -columns:])
+    lines = [across[:rows], across[-rows:], *(ends[y : y + rows] for y in side[1:-1])]
     return reduce(np.maximum, lines)

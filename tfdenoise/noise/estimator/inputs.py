@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfdenoise.noise.estimator.layers import times
+from tfdenoise.noise.estimator.network import Inputs
 from tfdenoise.noise.scales import SCALES, blurred, cell_means, cell_sums, enlarged, halved
 from tfdenoise.problem.patches.transforms import AREA, SIDE, cosines, separable
 from tfdenoise.problem.solution import Array
@@ -27,23 +28,6 @@ class Range(NamedTuple):
         some = np.sort(values.ravel()[:: values.size // 8192 | 1])
         low, high = float(some[len(some) // 1000]), float(some[-1 - len(some) // 1000])
         return cls(low, high) if high > low else cls(low, low + max(abs(low), 1.0))
-
-
-class Inputs(NamedTuple):
-    """Arrays with the axes (slices, rows, columns), and more where stated.
-
-    Attributes:
-        pictures: For each scale, the components over the range, which come first.
-        energies: For each scale, the local mean square of the detail, in cells of 4×4 of its
-            pixels. The network works relative to these.
-        features: For cells of 4×4 pixels, with the features last.
-        brightness: From 0 to 1, for cells of `CELL`.
-    """
-
-    pictures: list[Array]
-    energies: list[Array]
-    features: Array
-    brightness: Array
 
 
 def network_inputs(components: Array, extremes: Range) -> Inputs:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfdenoise._kernels import compiled
+from tfdenoise.noise.estimator.network import FILTERS, band_features
 from tfdenoise.problem.solution import Array
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -38,13 +39,21 @@ class ArrayLayers:
         self._weights = weights or trained_weights()
 
     def convolve(
-        self, name: str, x: Array, width: int, *, side: int = 1, relu: bool = False
+        self,
+        name: str,
+        x: Array,
+        width: int,
+        *,
+        side: int = 1,
+        relu: bool = False,
+        plus: Array | None = None,
     ) -> Array:
         weights, bias = self._weights[name], self._weights[f"{name}.bias"]
-        return convolve(x, weights, bias, side, relu, self._threads)[..., :width]
+        return convolve(x, weights, bias, side, relu, self._threads, plus)[..., :width]
 
-    def bands(self, name: str, picture: Array, count: int) -> tuple[Array, Array]:
-        return band_energies(picture, self._weights[name], self._threads)
+    def bands(self, name: str, picture: Array, units: Array, gain: float) -> Array:
+        first, others = (self._weights[f"{name}.{part}"] for part in FILTERS)
+        return bands(picture, first, others, units, gain, self._threads)
 
     def product(self, a: Array, b: Array) -> Array:
         return times(a, b, self._threads)
@@ -57,15 +66,27 @@ def times(a: Array, b: Array, threads: int = 1) -> Array:
     return convolve(a, weights, bias, 1, False, threads)[..., : b.shape[1]]
 
 
-def convolve(x: Array, weights: Array, bias: Array, side: int, relu: bool, threads: int) -> Array:
-    """The rows of `weights` run through a window's rows, its columns and the channels of x."""
+def convolve(
+    x: Array,
+    weights: Array,
+    bias: Array,
+    side: int,
+    relu: bool,
+    threads: int,
+    onto: Array | None = None,
+) -> Array:
+    """The rows of `weights` run through a window's rows, its columns and the channels of x.
+
+    The result is added to `onto` in place, if that is given.
+    """
     x, stride = np.ascontiguousarray(x, np.float32), 2 if side == 2 else 1
     slices, rows, columns, depth = x.shape
-    out = np.empty((slices, rows // stride, columns // stride, len(bias)), np.float32)
+    shape, adds = (slices, rows // stride, columns // stride, len(bias)), onto is not None
+    out = np.empty(shape, np.float32) if onto is None else onto
     if compiled():
-        compiled().convolve(x, x.shape, weights, bias, side, relu, out, threads)
+        compiled().convolve(x, x.shape, weights, bias, side, relu, adds, out, threads)
         return out
-    out[...] = bias
+    out[...] = out + bias if adds else bias
     x = np.pad(x, [(0, 0), *[(side // 3,) * 2] * 2, (0, 0)])
     for (dy, dx), matrix in zip(
         np.ndindex(side, side), weights.reshape(-1, depth, len(bias)), strict=True
@@ -74,24 +95,28 @@ def convolve(x: Array, weights: Array, bias: Array, side: int, relu: bool, threa
     return np.maximum(out, 0, out=out) if relu else out
 
 
-def band_energies(picture: Array, filters: Array, threads: int) -> tuple[Array, Array]:
-    """The means of r² and, for the first 8 filters, of r·|r|, in cells of 4×4 pixels.
-
-    The responses r are those of 6×6 filters at every other pixel, whose sums must be 0.
-    """
-    cells = (len(picture), picture.shape[1] // 4, picture.shape[2] // 4)
-    padded = np.pad(np.ascontiguousarray(picture), [(0, 0), (2, 2), (2, 2)], "reflect")
-    energies, signed = (np.zeros((*cells, count), np.float32) for count in (filters.shape[1], 8))
+def bands(
+    picture: Array, first: Array, others: Array, units: Array, gain: float, threads: int
+) -> Array:
+    """`band_features` for filters at every other pixel, whose sums must be 0."""
+    padded = np.pad(picture, [(0, 0), (0, 0), (2, 2), (2, 2)], "reflect")
     if compiled():
-        compiled().band_energies(padded, cells, filters, energies, signed, threads)
-        return energies, signed
-    windows = sliding_window_view(padded, (6, 6), axis=(1, 2))
-    levels = picture[:, 1::4, 1::4, np.newaxis]
-    for dy, dx in np.ndindex(2, 2):
-        responses = (windows[:, 2 * dy :: 4, 2 * dx :: 4].reshape(*cells, -1) - levels) @ filters
-        energies += np.square(responses) / 4
-        signed += responses[..., :8] * np.abs(responses[..., :8]) / 4
-    return energies, signed
+        out = np.empty((*units.shape, first.shape[1] + 3 * others.shape[1]), np.float32)
+        arguments = (np.ascontiguousarray(padded), first, others, np.ascontiguousarray(units))
+        compiled().bands(*arguments, units.shape, gain, out, threads)
+        return out
+    count = others.shape[1]
+    energies = np.zeros((*units.shape, first.shape[1] + 2 * count), np.float32)
+    signed = np.zeros_like(energies[..., :count])
+    targets = np.split(energies, [-2 * count, -count], axis=-1)
+    windows = sliding_window_view(padded, (6, 6), axis=(2, 3))
+    for c, dy, dx in np.ndindex(len(picture), 2, 2):
+        own = windows[c, :, 2 * dy :: 4, 2 * dx :: 4].reshape(*units.shape, -1)
+        responses = (own - picture[c, :, 1::4, 1::4, np.newaxis]) @ (others if c else first)
+        targets[c] += np.square(responses) / 4
+        if not c:
+            signed += responses[..., :count] * np.abs(responses[..., :count]) / 4
+    return band_features(np, energies, signed, units, gain)
 
 
 def _widened(values: Array) -> Array:

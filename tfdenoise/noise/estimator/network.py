@@ -10,12 +10,14 @@ Arrays have the axes (slices, rows, columns, channels). Levels are logarithms of
 
 from typing import Any, NamedTuple, Protocol
 
-from tfdenoise.noise.estimator.inputs import Inputs
 from tfdenoise.problem.patches.overlap import KNOTS
 
 # The origins of the noise that the network is taught to recognise. They only choose words: where
 # a wrong answer would move the picture's brightness, the survey measures the physics instead.
 TRAITS = ("photons", "multiplicative", "logarithmic", "tone curve", "smoothed", "compressed")
+
+# So many filters see the first component, and so many each of the others.
+FILTERS = {"first": 24, "others": 8}
 
 Tensor = Any
 
@@ -27,15 +29,45 @@ class Layers(Protocol):
     def xp(self) -> Any: ...
 
     def convolve(
-        self, name: str, x: Tensor, width: int, *, side: int = 1, relu: bool = False
+        self,
+        name: str,
+        x: Tensor,
+        width: int,
+        *,
+        side: int = 1,
+        relu: bool = False,
+        plus: Tensor | None = None,
     ) -> Tensor:
-        """To `width` channels. A side of 3 pads with zeros, and one of 2 has a stride of 2."""
+        """To `width` channels. A side of 3 pads with zeros, and one of 2 has a stride of 2.
 
-    def bands(self, name: str, picture: Tensor, count: int) -> tuple[Tensor, Tensor]:
-        """For filters of 6×6 pixels with responses r, the means of r² and r·|r| in 4×4 cells."""
+        `plus` is added to the result, and may be overwritten.
+        """
+
+    def bands(self, name: str, picture: Tensor, units: Tensor, gain: float) -> Tensor:
+        """For one or three components, the responses of filters of 6×6 pixels, by 4×4 cell.
+
+        `band_features` says how they are scaled by `units` and `gain`.
+        """
 
     def product(self, a: Tensor, b: Tensor) -> Tensor:
         """The matrix product of the channels of a with b."""
+
+
+class Inputs(NamedTuple):
+    """Arrays with the axes (slices, rows, columns), and more where stated.
+
+    Attributes:
+        pictures: For each scale, the components over the range, which come first.
+        energies: For each scale, the local mean square of the detail, in cells of 4×4 of its
+            pixels. The network works relative to these.
+        features: For cells of 4×4 pixels, with the features last.
+        brightness: From 0 to 1, for the coarsest cells.
+    """
+
+    pictures: list[Tensor]
+    energies: list[Tensor]
+    features: Tensor
+    brightness: Tensor
 
 
 class Local(NamedTuple):
@@ -85,12 +117,15 @@ class Outputs(NamedTuple):
 def look(net: Layers, inputs: Inputs) -> Local:
     """The convolutional part. It sees about 80 pixels in each direction."""
     xp = net.xp
-    bands = [_bands(net, inputs, scale) for scale in range(len(inputs.pictures))]
-    x = net.convolve("in", xp.concatenate([bands[0], inputs.features], -1), 64, relu=True)
+
+    def bands(scale: int) -> Tensor:
+        return net.bands(f"bands{scale}", inputs.pictures[scale], inputs.energies[scale], 4**scale)
+
+    x = net.convolve("in", xp.concatenate([bands(0), inputs.features], -1), 64, relu=True)
     x = _block(net, "4", net.convolve("narrow", x, 32), 48, 3)
-    x = net.convolve("down8", x, 56, side=2) + net.convolve("in8", bands[1], 56)
+    x = net.convolve("down8", x, 56, side=2, plus=net.convolve("in8", bands(1), 56))
     x = finer = _block(net, "8b", _block(net, "8a", x, 64, 3), 112, 1)
-    x = net.convolve("down16", x, 96, side=2) + net.convolve("in16", bands[2], 96)
+    x = net.convolve("down16", x, 96, side=2, plus=net.convolve("in16", bands(2), 96))
     x = _block(net, "16c", _block(net, "16b", _block(net, "16a", x, 96, 3), 96, 3), 192, 1)
     finer = net.convolve("skip", finer, 32) + _unfolded(net.convolve("up", x, 4 * 32))
     fine = net.convolve("fine.out", xp.clip(finer, 0, None), 3)
@@ -147,19 +182,20 @@ def removal(net: Layers, state: Tensor) -> Tensor:
     return 3.3 * net.xp.tanh(x + 0.313) - 1  # From 0.12 to 3.2 times the deviation, and 1 at x = 0.
 
 
-def _bands(net: Layers, inputs: Inputs, scale: int) -> Tensor:
-    xp, picture = net.xp, inputs.pictures[scale]
-    first, signed = net.bands(f"bands{scale}.first", picture[0], 24)
-    others = [net.bands(f"bands{scale}.others", plane, 8)[0] for plane in picture[1:]]
-    energies = xp.concatenate([first, *(others or [0 * first[..., :16]])], -1)
-    unit = inputs.energies[scale][..., None]
-    logarithms = xp.log(energies * (4**scale / unit) + 1e-4) / 2 + 0.5
-    return xp.concatenate([logarithms, signed[..., :8] / (first[..., :8] + 1e-4 * unit)], -1)
+def band_features(xp: Any, energies: Tensor, signed: Tensor, units: Tensor, gain: float) -> Tensor:
+    """From the means of r² for all filters' responses r, and of r·|r| for the first few.
+
+    The first become logarithms, and the second skews. `units` are the cells' local energies.
+    """
+    units = units[..., None]
+    logarithms = xp.log(energies * (gain / units) + 1e-4) / 2 + 0.5
+    skews = signed / (energies[..., : signed.shape[-1]] + 1e-4 * units)
+    return xp.concatenate([logarithms, skews], -1)
 
 
 def _block(net: Layers, name: str, x: Tensor, width: int, side: int) -> Tensor:
     hidden = net.convolve(f"{name}.in", x, width, side=side, relu=True)
-    return x + net.convolve(f"{name}.out", hidden, x.shape[-1])
+    return net.convolve(f"{name}.out", hidden, x.shape[-1], plus=x)
 
 
 def _unfolded(x: Tensor) -> Tensor:
