@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from tfdenoise.imaging.auto.cascade import HANDOVER, Cascade, Effort, make_layers
-from tfdenoise.imaging.auto.effort import USUAL
+from tfdenoise.imaging.auto.effort import THOROUGH
 from tfdenoise.imaging.auto.motion import link_slices
 from tfdenoise.noise.estimator.inputs import CELL, Range, network_inputs
 from tfdenoise.noise.estimator.layers import ArrayLayers, prepared
@@ -31,8 +31,9 @@ from training.simulator.scenes import Photographs
 from training.simulator.tools import Array, rms
 from training.torch_layers import TorchLayers
 
-# Factors on the deviation. The first is so small that it is taken to remove nothing.
-STRENGTHS = (0.1, 0.4, 0.75, 1.1, 1.55, 2.2, 3.2)
+# Factors on the deviation. The first is so small that it is taken to remove nothing. They are dense
+# under 1, where the error falls steeply. A coarser grid moves the best factor up by a tenth.
+STRENGTHS = (0.1, 0.45, 0.7, 0.86, 1.0, 1.18, 1.5, 2.1, 3.2)
 # Pages are solved together, as the slices of one block.
 LOT = 12
 EPOCHS, BATCH = 40, 48
@@ -59,7 +60,7 @@ def label_lot(
     smooth = np.array([has_smooth_colour(each) for each in shapes.swapaxes(0, 1)])
     results = np.repeat(y[np.newaxis], len(STRENGTHS), 0)
     for half_size in set(smooth.tolist()):
-        some, effort = smooth == half_size, USUAL._replace(half_size_colour=half_size)
+        some, effort = smooth == half_size, THOROUGH._replace(radius=7, half_size_colour=half_size)
         for result, strength in zip(results[1:], STRENGTHS[1:], strict=True):
             result[:, some] = _solved(y[:, some], noise[:, some], strength, effort)
     errors = np.stack([_by_band(result - truth) for result in results], -1)
@@ -161,7 +162,9 @@ def _loss(chosen: Tensor, errors: Tensor, floors: Tensor) -> Tensor:
         0, size - 1.001
     )
     first = place.detach().long()
-    below, above = ((table[first + step] * errors).sum(-1) for step in (0, 1))
-    after = torch.lerp(below, above, place - first).flatten(1).sum(1).clamp(min=0) + floors
-    ratios = torch.log(after / (errors[..., 0].flatten(1).sum(1) + floors))
+    # Errors span decades, so a spline through them would overshoot. One through logarithms does not.
+    errors = errors.clamp(min=0) + (floors / errors[0, ..., 0].numel()).reshape(-1, 1, 1, 1, 1, 1)
+    below, above = ((table[first + step] * errors.log()).sum(-1) for step in (0, 1))
+    after = torch.lerp(below, above, place - first).exp()
+    ratios = torch.log(after.flatten(1).sum(1) / errors[..., 0].flatten(1).sum(1))
     return (ratios + ratios.relu()).mean()

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from tfdenoise.noise.bias import Bias
+from tfdenoise.noise.extremes import sorted_sample, trimmed_extremes
 from tfdenoise.noise.stabiliser import Stabiliser
 from tfdenoise.problem.solution import Array
 
-# The span of the values is read from about this many, without this share at either end.
-SPAN_VALUES, SPAN_TRIM = 20_000, 0.001
 # A value this many spans from the others is a marker, such as −3.4e38, and stays as it is.
 MARKER = 1e4
 # So is the least or the greatest value from this many spans on, if it is repeated.
@@ -49,7 +48,7 @@ class Channel:
             return cls(centre=0.0, span=1.0)
         floor = 0.0 if values.min() >= 0 else -np.inf
         # Halved, so that no difference overflows.
-        some = np.sort(values.ravel()[:: values.size // SPAN_VALUES | 1].astype(np.float64) / 2)
+        some = sorted_sample(values).astype(np.float64) / 2
         levels = some[np.append(True, some[1:] > some[:-1])]
         if len(levels) == 1:
             return cls(centre=2 * float(some[0]), span=abs(float(some[0])) or 1.0, floor=floor)
@@ -58,9 +57,9 @@ class Channel:
         low, middle, high = (float(levels[len(levels) * k // 4]) for k in (1, 2, 3))
         if high > low:
             some = some[np.abs(some - middle) <= MARKER * (high - low)]
-        trim = int(SPAN_TRIM * len(some))
+        low, high = trimmed_extremes(some)
         # A dull picture of 8 bits is not one in other units, so the span is at least 255 steps.
-        span = max(float(some[-1 - trim] - some[trim]), 255 * float(np.diff(levels).min()))
+        span = max(high - low, 255 * float(np.diff(levels).min()))
         centre, doubled = 2 * float(some[len(some) // 2]), tuple(2 * each for each in markers)
         return cls(centre=centre, span=min(2 * span, 1e307), floor=floor, markers=doubled)
 

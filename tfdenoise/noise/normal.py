@@ -1,4 +1,4 @@
-"""Robust measures of a normal distribution's spread, in standard deviations."""
+"""A robust measure of a normal distribution's spread."""
 
-# The median of the magnitudes, and the interquartile range.
-MEDIAN_DEVIATION, QUARTILES = 0.6745, 1.349
+# The median of the magnitudes, in standard deviations. It is half of the interquartile range.
+MEDIAN_DEVIATION = 0.6745

@@ -12,7 +12,7 @@ from skimage import data
 from tfdenoise import denoise_with_history
 from tfdenoise.imaging.arrays.boxes import extent
 from tfdenoise.imaging.auto import surveying
-from tfdenoise.imaging.auto.cutting import ALIGNMENT, plan_blocks
+from tfdenoise.imaging.auto.cutting import MARGIN, plan_blocks
 from tfdenoise.imaging.solving.ledger import Ledger
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -30,7 +30,7 @@ def test_cores_cover_the_page_once_and_boxes_are_aligned(depth, rows, columns, m
     for axis, size in enumerate(shape):
         spans = sorted({(block.core[axis].start, block.core[axis].stop) for block in blocks})
         assert [start for start, _ in spans] + [size] == [0] + [stop for _, stop in spans]
-    assert all(s.start % ALIGNMENT == 0 for b in blocks for box in b.boxes for s in box[1:])
+    assert all(s.start % MARGIN == 0 for b in blocks for box in b.boxes for s in box[1:])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from tfdenoise.imaging.arrays.boxes import extent, in_cells, within
 from tfdenoise.imaging.arrays.pages import Pages, Samples
 from tfdenoise.imaging.auto.cascade import Cascade, Layer, make_layers
 from tfdenoise.imaging.auto.checks import Checks
-from tfdenoise.imaging.auto.cutting import Block, Run
+from tfdenoise.imaging.auto.cutting import DEPTH_REACH, TIME_REACH, Block, Run
 from tfdenoise.imaging.auto.effort import effort_for
 from tfdenoise.imaging.auto.means import restored
 from tfdenoise.imaging.auto.motion import link_slices
@@ -25,8 +25,6 @@ from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.solution import Array
 from tfdenoise.solvers.options import SolveOptions
 
-# Patches are sought across this many slices if they are as close as pixels, and this many frames.
-DEPTH_REACH, TIME_REACH = 4, 6
 # The temporaries of the path without a compiler.
 NUMPY_BYTES = 20_000_000
 

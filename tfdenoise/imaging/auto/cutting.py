@@ -14,13 +14,13 @@ from tfdenoise.noise.scales import SCALES
 
 # Smaller pages are measured together, until they have four times as many pixels.
 LEAST_PAGE = 48**2
-# A window of a time series has up to this many frames of its own, and this many on either side.
-WINDOW, SPARE_FRAMES = 18, 3
-# Blocks start at multiples of this, so that their patches at all scales are the whole picture's.
-ALIGNMENT = 48
-# The margin in the pixels of each scale, and in slices. A cut changes nothing further inside a
-# picture, and little in a volume.
-MARGIN, DEPTH_MARGIN = 48, 8
+# Patches are sought across this many slices if they are as close as pixels, and this many frames.
+DEPTH_REACH, TIME_REACH = 4, 6
+# A window of a time series has up to this many frames of its own.
+WINDOW = 18
+# The margin in the pixels of each scale. A cut changes nothing further inside a picture. Blocks
+# start at multiples of it, so that their patches at all scales are the whole picture's.
+MARGIN = 48
 # Larger blocks would save a few per cent of the time, and take more memory than the picture.
 LONGEST_SIDE, MOST_SAMPLES = 1020, 2**23
 
@@ -45,8 +45,9 @@ def plan_runs(pages: Pages, across_time: bool) -> Iterator[Run]:
     if across_time and frames > 1:
         firsts = (page for page in range(pages.count) if page // stride % frames == 0)
         for first, (start, stop) in product(firsts, _cuts(frames, math.ceil(frames / WINDOW), 1)):
-            low = max(start - SPARE_FRAMES, 0)
-            numbers = range(first, first + frames * stride, stride)[low : stop + SPARE_FRAMES]
+            spare = TIME_REACH // 2  # Few patches are found in the frames beyond.
+            low = max(start - spare, 0)
+            numbers = range(first, first + frames * stride, stride)[low : stop + spare]
             yield Run(numbers, slice(start - low, stop - low), in_time=True)
         return
     together = math.ceil(4 * LEAST_PAGE / pages.pixels) if pages.pixels < LEAST_PAGE else 1
@@ -58,7 +59,7 @@ def plan_blocks(shape: tuple[int, ...], fits: Callable[[Block], bool]) -> list[B
     """Few blocks that each fit, or the smallest useful ones if none does."""
     counts = [1, *(math.ceil(size / LONGEST_SIDE) for size in shape[1:])]
     # Smaller cores would be mostly margin.
-    most = [shape[0] // DEPTH_MARGIN, *(size // (4 * MARGIN) for size in shape[1:])]
+    most = [shape[0] // _margins(0)[0], *(size // (4 * MARGIN) for size in shape[1:])]
     while not fits(_largest(shape, counts)):
         # Cutting the core that is longest against its margin wastes least.
         axis = max(range(3), key=lambda a: most[a] / counts[a] * (counts[a] < most[a]))
@@ -68,13 +69,18 @@ def plan_blocks(shape: tuple[int, ...], fits: Callable[[Block], bool]) -> list[B
     return [_around(core, shape) for core in product(*_spans(shape, counts))]
 
 
+def _margins(scale: int) -> tuple[int, int, int]:
+    """In depth, both the pilot and the problem reach into other slices."""
+    return 2 * DEPTH_REACH, MARGIN << scale, MARGIN << scale
+
+
 def _cuts(size: int, count: int, alignment: int) -> list[tuple[int, int]]:
     edges = (round(size * k / count / alignment) * alignment for k in range(count))
     return list(pairwise([*edges, size]))
 
 
 def _spans(shape: tuple[int, ...], counts: list[int]) -> list[list[slice]]:
-    cuts = map(_cuts, shape, counts, (1, ALIGNMENT, ALIGNMENT))
+    cuts = map(_cuts, shape, counts, (1, MARGIN, MARGIN))
     return [[slice(*ends) for ends in along] for along in cuts]
 
 
@@ -82,14 +88,14 @@ def _largest(shape: tuple[int, ...], counts: list[int]) -> Block:
     def reach(span: slice, size: int, margin: int) -> int:
         return min(span.stop + margin, size) - max(span.start - margin, 0)
 
-    axes = zip(_spans(shape, counts), shape, (DEPTH_MARGIN, MARGIN, MARGIN), strict=True)
+    axes = zip(_spans(shape, counts), shape, _margins(0), strict=True)
     core = tuple(max(spans, key=lambda s: reach(s, size, margin)) for spans, size, margin in axes)
     return _around(core, shape)
 
 
 def _around(core: Box, shape: tuple[int, ...]) -> Block:
-    def grown(margin: int) -> Box:
-        axes = zip(core, shape, (DEPTH_MARGIN, margin, margin), strict=True)
+    def grown(scale: int) -> Box:
+        axes = zip(core, shape, _margins(scale), strict=True)
         return tuple(slice(max(s.start - m, 0), min(s.stop + m, size)) for s, size, m in axes)
 
-    return Block(core, tuple(grown(MARGIN << scale) for scale in range(SCALES)))
+    return Block(core, tuple(map(grown, range(SCALES))))

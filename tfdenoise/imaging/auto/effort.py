@@ -1,23 +1,21 @@
 """How hard the cascade works on a page, by its noise and by the slices that can help."""
 
 from tfdenoise.imaging.auto.cascade import STEP, Effort
+from tfdenoise.imaging.auto.cutting import DEPTH_REACH
 from tfdenoise.noise.model import NoiseModel
 
-USUAL = Effort(radius=11, linked_radius=2, pilot_step=4)
-# With more than a few slices to look in, a patch's own matters less.
-FEW_SLICES, NEAR = 4, 4
-# Going this far takes a tenth longer and gains 0.03 dB, which shows from this share of the span on.
-FURTHEST, HEAVY = 15, 0.03
-# Under this share, a sparser pilot saves a tenth of the time and loses 0.02 dB.
-FAINT = 0.01
+THOROUGH = Effort(radius=15, linked_radius=2, pilot_step=4)
+# Where the noise is under this share of the span, less effort saves a fifth of the time and loses
+# about 0.03 dB.
+FAINT, LIGHT = 0.01, THOROUGH._replace(radius=11, pilot_step=STEP)
 
 
 def effort_for(noise: NoiseModel, linked_slices: int) -> Effort:
-    far = FURTHEST if linked_slices == 1 and noise.share > HEAVY else USUAL.radius
+    effort = LIGHT if noise.share < FAINT else THOROUGH
+    if linked_slices > 1:
+        # The more slices there are to look in, the less a patch's own matters.
+        near = 2 * effort.linked_radius
+        effort = effort._replace(radius=near if linked_slices > DEPTH_REACH else LIGHT.radius)
     as_measured = noise.mix is not None and not noise.white.any()
     # Solving a camera's colour at half size saves a third of the time, and gains up to 0.3 dB.
-    return USUAL._replace(
-        radius=NEAR if linked_slices > FEW_SLICES else far,
-        pilot_step=STEP if noise.share < FAINT else USUAL.pilot_step,
-        half_size_colour=as_measured and noise.summary.smooth_colour,
-    )
+    return effort._replace(half_size_colour=as_measured and noise.summary.smooth_colour)

@@ -3,11 +3,8 @@
 import numpy as np
 
 from tfdenoise.noise.channel import Channel
-from tfdenoise.noise.scales import blurred, cell_sums, doubled
+from tfdenoise.noise.scales import SCALES, blurred, cell_sums, doubled
 from tfdenoise.problem.solution import Array
-
-# Local means have a Gaussian window with a deviation of 11 pixels: so many halvings, and a blur.
-HALVINGS = 3
 
 
 def restored(channel: Channel, encoded: Array, given: Array, missing: Array | None) -> Array:
@@ -47,8 +44,9 @@ def _decoded(channel: Channel, encoded: Array, data: Array) -> Array:
 
 
 def _local_ratio(above: Array, below: Array) -> Array:
-    top, bottom = (blurred(cell_sums(values, 2**HALVINGS), 4) for values in (above, below))
+    """The ratio of sums in a Gaussian window, whose deviation is 11 pixels."""
+    top, bottom = (blurred(cell_sums(values, 2**SCALES), 4) for values in (above, below))
     ratio = top / bottom
-    for left in reversed(range(HALVINGS)):
+    for left in reversed(range(SCALES)):
         ratio = doubled(ratio, tuple(-(-size >> left) for size in above.shape))
     return ratio

@@ -19,7 +19,8 @@ from tfdenoise.problem.stencil import grid_problem
 from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.solve import solve
 
-# A square's sum may be 4λ of its standard deviations. Noise passes that in a few places of 512².
+# A square's sum may be 4λ of its standard deviations, and a spot is restored from as many on.
+# Noise passes that less than once in 512² pixels.
 LAMBDA = 1.25
 # One round of so many iterations is nearly always enough. Neighbouring blocks then stop at the same
 # iterate, and so leave no seam.
@@ -33,7 +34,7 @@ def check_residual(
     checks: list[Checks] = []
     levels = zip(matched_noise(noise), low_frequency_noise(noise), strict=True)
     for y, beta, (matched, cells) in zip(data, result, levels, strict=True):
-        restore_spots(y, beta, matched, noise.cell)
+        restore_spots(y, beta, 4 * LAMBDA * matched, noise.cell)
         weights = enlarged(cells, noise.cell, y.shape)[np.newaxis]
         problem = grid_problem(
             y - beta, order=0, lam=LAMBDA, norm=2, weights=weights, threads=threads

@@ -22,10 +22,8 @@ from tfdenoise.imaging.solving.job import Resources
 from tfdenoise.imaging.solving.ledger import Glimpse, Ledger
 from tfdenoise.imaging.solving.threads import SMALLEST_THREADED_PLANE, awaited
 from tfdenoise.imaging.solving.workspace import Map
-from tfdenoise.problem.patches.transforms import SIDE
+from tfdenoise.problem.patches.transforms import GROUP, SIDE
 
-# A page with room for fewer patches has too few to fill a group.
-FEWEST_PATCHES = 32
 # A cluster is given this many blocks at a time, which bounds the results that wait there.
 BATCH = 256
 
@@ -33,8 +31,9 @@ Results = Generator[tuple[BlockTask, Solved], None, None]
 
 
 def has_patches(pages: Pages) -> bool:
+    """Whether a slice has room for enough patches to choose a group from."""
     rows, columns = (max(size - SIDE + 1, 0) for size in pages.shape[-2:])
-    return rows * columns >= FEWEST_PATCHES
+    return rows * columns >= 2 * GROUP
 
 
 def denoise_automatically(ready: Prepared, findings: Findings, resources: Resources) -> None:

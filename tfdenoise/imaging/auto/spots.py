@@ -15,9 +15,6 @@ from tfdenoise.problem.patches.overlap import Spectra
 from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.solution import Array
 
-# A spot is restored in part from the first of these significances, in standard deviations, and in
-# full from the second. Gaussian noise passes their mean less than once in 512² pixels.
-SIGNIFICANCE = (4.5, 5.0)
 # Of a spot's aperture, in pixels. The spot must stand out from the whole square around that.
 RADIUS = 4
 
@@ -31,10 +28,13 @@ class Spots(NamedTuple):
     shares: Array
 
 
-def restore_spots(data: Array, result: Array, deviations: Array, cell: int) -> None:
-    """Mend one slice in place. `deviations` are those of `matched_noise`, in cells of this side."""
+def restore_spots(data: Array, result: Array, thresholds: Array, cell: int) -> None:
+    """Mend one slice in place. `thresholds` are for the matched filter, in cells of this side.
+
+    A spot is restored in full from its threshold on, and in part from nine tenths of it.
+    """
     matched = blurred(data, 2)
-    spots = _find(matched, result, deviations, cell)
+    spots = _find(matched, result, thresholds, cell)
     down, across = np.ogrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1]
     distances = np.hypot(down, across, dtype=np.float32)
     rows, columns = (
@@ -65,7 +65,7 @@ def matched_noise(noise: Spectra) -> Array:
     return np.sqrt(noise.variances(np.outer(powers, powers)))
 
 
-def _find(matched: Array, result: Array, deviations: Array, cell: int) -> Spots:
+def _find(matched: Array, result: Array, thresholds: Array, cell: int) -> Spots:
     """Spots are sought at half size, where the filtered picture gives the level around them."""
     half = halved(result)
     high, low = _largest_on_ring(half), -_largest_on_ring(-half)
@@ -73,18 +73,17 @@ def _find(matched: Array, result: Array, deviations: Array, cell: int) -> Spots:
     even = np.pad(matched, [(0, size % 2) for size in matched.shape], "edge")
     quarters = [np.abs(even[i::2, j::2] - middle) for i, j in np.ndindex(2, 2)]
     heights = reduce(np.maximum, quarters)
-    scores = (heights - (high - low) / 2) / enlarged(deviations, cell // 2, half.shape)
+    scores = (heights - (high - low) / 2) / enlarged(thresholds, cell // 2, half.shape)
     # At the picture's border, mirroring counts the noise twice.
     scores[[0, -1]] *= 0.5**0.5
     scores[:, [0, -1]] *= 0.5**0.5
-    first, full = SIGNIFICANCE
-    y, x = np.nonzero(scores > first)
+    shares = 10 * scores - 9
+    y, x = np.nonzero(shares > 0)
     around = np.pad(scores, 1)
     peaks = scores[y, x] >= np.max([around[y + i, x + j] for i, j in np.ndindex(3, 3)], axis=0)
     y, x = y[peaks], x[peaks]
     i, j = np.divmod(np.argmax([quarter[y, x] for quarter in quarters], axis=0), 2)
-    shares = np.minimum((scores[y, x] - first) / (full - first), 1)
-    return Spots(2 * y + i, 2 * x + j, middle[y, x], shares)
+    return Spots(2 * y + i, 2 * x + j, middle[y, x], np.minimum(shares[y, x], 1))
 
 
 def _largest_on_ring(half: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tfdenoise.noise.normal import MEDIAN_DEVIATION, QUARTILES
+from tfdenoise.noise.normal import MEDIAN_DEVIATION
 from tfdenoise.problem.solution import Array
 
 # A row has up to this many pieces, of at least this many samples.
@@ -48,7 +48,7 @@ def row_steps(plane: Array, length: int) -> Steps:
     low, high = (np.take_along_axis(steps, end, 2).astype(np.float64) for end in (first, last))
     middle = (np.arange(length) >= first) & (np.arange(length) <= last)
     size = steps.sum(axis=2, where=middle, dtype=np.float64) / (last - first + 1)[..., 0]
-    variance = 1.2 * ((high - low) / QUARTILES) ** 2 / np.maximum(known, 1)
+    variance = 1.2 * ((high - low) / (2 * MEDIAN_DEVIATION)) ** 2 / np.maximum(known, 1)
     enough = known[..., 0] >= min(length, SHORTEST_PIECE) // 2
     return Steps(np.where(enough, size, np.nan), np.where(enough, variance[..., 0], np.nan))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tfdenoise.noise.estimator.layers import times
 from tfdenoise.noise.estimator.network import Inputs
+from tfdenoise.noise.extremes import sorted_sample, trimmed_extremes
 from tfdenoise.noise.scales import SCALES, blurred, cell_means, cell_sums, enlarged, halved
 from tfdenoise.problem.patches.transforms import AREA, SIDE, cosines, separable
 from tfdenoise.problem.solution import Array
@@ -24,9 +25,7 @@ class Range(NamedTuple):
 
     @classmethod
     def of(cls, values: Array) -> "Range":
-        """From a few thousand of the values, without the extreme thousandth at either end."""
-        some = np.sort(values.ravel()[:: values.size // 8192 | 1])
-        low, high = float(some[len(some) // 1000]), float(some[-1 - len(some) // 1000])
+        low, high = trimmed_extremes(sorted_sample(values))
         return cls(low, high) if high > low else cls(low, low + max(abs(low), 1.0))
 
 
