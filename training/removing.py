@@ -162,7 +162,7 @@ def _loss(chosen: Tensor, errors: Tensor, floors: Tensor) -> Tensor:
         0, size - 1.001
     )
     first = place.detach().long()
-    # Errors span decades, so a spline through them would overshoot. One through logarithms does not.
+    # Errors span decades, so a spline overshoots unless it runs through their logarithms.
     errors = errors.clamp(min=0) + (floors / errors[0, ..., 0].numel()).reshape(-1, 1, 1, 1, 1, 1)
     below, above = ((table[first + step] * errors.log()).sum(-1) for step in (0, 1))
     after = torch.lerp(below, above, place - first).exp()

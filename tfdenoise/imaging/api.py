@@ -32,6 +32,7 @@ def denoise(
     sigma: float | None = None,
     strength: float = 1.0,
     chroma_strength: float | None = None,
+    grain: float = 0.0,
     mosaic: bool | None = None,
     specks: bool = False,
     stripes: str | None = None,
@@ -70,9 +71,10 @@ def denoise(
         sigma: The noise level in the picture's units, in place of the estimate.
         strength: Multiplies the smoothing that was chosen.
         chroma_strength: The automatic mode's strength for colour differences, if not `strength`.
+        grain: The share, from 0 to 1, of the removed brightness noise to put back.
         mosaic: Whether a grey picture is a 2×2 colour mosaic. The automatic mode notices that.
         specks: First replace hot, dead and salt-and-pepper samples.
-        stripes: First remove offsets along "rows" or "columns".
+        stripes: First remove offsets along "rows", "columns" or "both".
         across_time: Let frames help each other. A third axis without a name is then time.
         nodata: Samples of this value are missing.
         depth: 8 or 16 for integers with full scale at full scale, or "float" for float32 in the
@@ -105,6 +107,7 @@ def denoise_with_history(
     sigma: float | None = None,
     strength: float = 1.0,
     chroma_strength: float | None = None,
+    grain: float = 0.0,
     mosaic: bool | None = None,
     specks: bool = False,
     stripes: str | None = None,

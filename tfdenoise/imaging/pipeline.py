@@ -13,7 +13,7 @@ from tfdenoise.imaging.arrays.boxes import grid
 from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels, Stack
 from tfdenoise.imaging.paper_model import ExplicitModel
-from tfdenoise.imaging.prepare import Prepared, prepare
+from tfdenoise.imaging.prepare import Prepared, WholeCopies, prepare
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.budget import Budget
 from tfdenoise.imaging.solving.job import Job, Resources
@@ -55,12 +55,15 @@ def denoise_stack(
         out = np.empty(stack.pixels.shape, given.output.dtype)
     memory = settings.max_memory or default_memory()
     with nullcontext(workspace) if workspace else guarded(Workspace()) as workspace:
-        ready = prepare(given, settings, out, workspace, threads)
+        copies = WholeCopies(workspace, threads)
+        ready = prepare(given, settings, out, copies)
         pages = ready.pages
         if announce:
             announce(pages.count * pages.channels)
-        arrays = {id(array): array for array in (stack.pixels, pages.stack.pixels, out)}
-        held = sum(array.nbytes for array in arrays.values() if isinstance(array, np.ndarray))
+        # A mosaic's planes, and frames that are solved as depth, are one more copy of the stack.
+        rearranged = pages.stack.pixels.shape != stack.pixels.shape
+        arrays = (stack.pixels, out, *[stack.pixels] * rearranged)
+        held = copies.held + sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
         ledger = Ledger(Budget(cap=memory, held=held, whole_process=whole_process), progress)
         remote = workspace.map is not None and pages.pixels > LARGEST_UNSHARED
         resources = Resources(
@@ -71,6 +74,8 @@ def denoise_stack(
             remote=remote,
         )
         chosen = _denoise(ready, resources)
+        if ready.grain:
+            ready.grain.add_everywhere(settings.grain)
     return ImageSolution(
         beta=out,  # type: ignore[arg-type]  # The caller's own `out`, if it gave one.
         converged=ledger.gap <= settings.solve.tol,

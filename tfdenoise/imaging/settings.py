@@ -11,7 +11,8 @@ from tfdenoise.solvers.options import SolveOptions
 ORDERS = (0, 1, 2, 3)
 OPERATORS = ("graph", "axis")
 NORMS = (1, 2)
-STRIPES = ("rows", "columns")
+LINES = ("rows", "columns")
+STRIPES = (*LINES, "both")
 DEPTHS = (8, 16, "float")
 SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
 # Anything less is surely a size whose unit was left out.
@@ -42,6 +43,7 @@ class Settings:
     sigma: float | None = None
     strength: float = 1.0
     chroma_strength: float | None = None
+    grain: float = 0.0
     mosaic: bool | None = None
     specks: bool = False
     stripes: str | None = None
@@ -76,6 +78,16 @@ class Settings:
         """Whether the tool picks the model as well as its strength."""
         return self.order is None and self.lam is None
 
+    @property
+    def splits_colour(self) -> bool:
+        """Whether colour has another strength than brightness."""
+        return self.chroma_strength not in (None, self.strength)
+
+    @property
+    def striped_lines(self) -> tuple[str, ...]:
+        """The directions in which stripes are to be removed."""
+        return tuple(lines for lines in LINES if self.stripes in (lines, "both"))
+
     def for_file(self, is_volume: bool) -> "Settings":
         """With `volume` decided by the file, unless the user has, or time takes the third axis."""
         if self.volume is not None:
@@ -95,6 +107,8 @@ class Settings:
             check_number("sigma", self.sigma, zero=True)
         if self.chroma_strength is not None:
             check_number("chroma_strength", self.chroma_strength, zero=True)
+        if not (isinstance(self.grain, Real) and 0 <= self.grain <= 1):
+            raise ValueError(f"grain must be a number from 0 to 1; got {self.grain!r}")
         check_choice("mosaic", self.mosaic, (None, True, False))
         check_choice("volume", self.volume, (None, True, False))
         for name in ("specks", "across_time"):

@@ -6,10 +6,12 @@ Errors about `Settings` are written with Python's names, and warnings with the c
 import re
 
 NAMES = re.compile(
-    r"\b(lam|order|sigma|strength|chroma_strength|operator|norm|range|spacing|volume|across_time"
-    r"|solver|tol|max_iter)\b"
+    r"\b(lam|order|sigma|strength|chroma_strength|grain|operator|norm|range|spacing|volume"
+    r"|across_time|solver|tol|max_iter)\b"
 )
-FLAGS = re.compile(r"--([a-z][a-z-]*[a-z])(?: (float|rows|columns)\b| (-?\d(?:[\d.e+-]*\d)?))?")
+FLAGS = re.compile(
+    r"--([a-z][a-z-]*[a-z])(?: (float|rows|columns|both)\b| (-?\d(?:[\d.e+-]*\d)?))?"
+)
 # The flags that are not an argument's name with dashes in it.
 ARGUMENTS = {
     "range": "data_range",

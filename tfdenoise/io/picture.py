@@ -169,6 +169,7 @@ def make_series(
         alpha=channels(samples, slice(-1, None)) if has_alpha else None,
         full_scale=full_scale,
         rgb=colour is Colour.RGB,
+        brightness={Colour.CMYK: (0, 1, 2, 3), Colour.LAB: (0,)}.get(colour, ()),
     )
     layout = layout or Layout.plain(samples.shape)
     return Series(stack=stack, colour=colour, layout=layout, metadata=metadata)

@@ -149,7 +149,9 @@ def as_mosaic_planes(stack: Stack) -> Stack:
         mask = _held(MosaicPlanes(Hidden(shape, stack.alpha, stack.mask), True), stack)
     spacing = stack.spacing and (stack.spacing[0], 2 * stack.spacing[1], 2 * stack.spacing[2])
     pixels = _held(MosaicPlanes(stack.pixels), stack)
-    return replace(stack, pixels=pixels, alpha=None, mask=mask, spacing=spacing)
+    return replace(
+        stack, pixels=pixels, brightness=(0, 1, 2, 3), alpha=None, mask=mask, spacing=spacing
+    )
 
 
 def plane_boxes(planes: tuple[int, ...], mosaic: tuple[int, ...]) -> list[Box]:

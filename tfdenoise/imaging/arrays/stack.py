@@ -43,6 +43,7 @@ class Stack:
         pixels: The channels to denoise, without alpha.
         full_scale: The intensity that λ counts as 1: 2^bits − 1 for integers, 1 for floats.
         rgb: Whether the channels are red, green and blue.
+        brightness: In another colour space, the channels whose mean is the brightness.
         alpha: Like `pixels`, with one channel.
         mask: Like `pixels`, and true where a sample is missing.
         nodata: The value that marks a missing sample.
@@ -55,6 +56,7 @@ class Stack:
     pixels: Pixels
     full_scale: float
     rgb: bool = False
+    brightness: tuple[int, ...] = ()
     alpha: Pixels | None = None
     mask: Pixels | None = None
     nodata: float | None = None

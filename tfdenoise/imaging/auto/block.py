@@ -23,6 +23,7 @@ from tfdenoise.noise.fill import filled
 from tfdenoise.noise.mixing import mixed
 from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.solution import Array
+from tfdenoise.solvers.driver import Watch
 from tfdenoise.solvers.options import SolveOptions
 
 # The temporaries of the path without a compiler.
@@ -53,6 +54,7 @@ class BlockTask:
     strengths: Array
     options: SolveOptions
     threads: int
+    watch: Watch | None = None
 
     def read(self) -> Samples:
         """The block of all pages of the run, with the axes (channels, slices, rows, columns)."""
@@ -137,7 +139,9 @@ class BlockTask:
         for first in range(0, count, size):
             own = [layer.of(slice(first, first + size)) for layer in layers]
             data = own[0].y[: 1 if effort.half_size_colour else size].copy()
-            cascade = Cascade(effort=effort, options=self.options, threads=self.threads)
+            cascade = Cascade(
+                effort=effort, options=self.options, threads=self.threads, watch=self.watch
+            )
             if any(own[0].spectra):
                 links = link_slices(data[0], frames, depth_reach, TIME_REACH * self.run.in_time)
                 cascade.denoise(own, links)

@@ -20,7 +20,7 @@ from tfdenoise.problem.patches.groups import Groups
 from tfdenoise.problem.patches.overlap import PatchNoise, Spectra
 from tfdenoise.problem.patches.transforms import SIDE, cosines
 from tfdenoise.problem.solution import Array
-from tfdenoise.solvers.driver import drive
+from tfdenoise.solvers.driver import Watch, drive
 from tfdenoise.solvers.iterate import Iterate
 from tfdenoise.solvers.options import SolveOptions
 from tfdenoise.solvers.proximal import proximal
@@ -100,6 +100,7 @@ class Cascade:
     effort: Effort
     options: SolveOptions
     threads: int
+    watch: Watch | None = None
     checks: dict[int, list[Checks]] = field(default_factory=lambda: defaultdict(list))
 
     def denoise(self, layers: Sequence[Layer], links: Links, scale: int = 0) -> Array:
@@ -134,7 +135,7 @@ class Cascade:
     ) -> Array:
         problem = FilterProblem(y, pilot, groups, PatchNoise(noise, cosines), NOISE_SHARE)
         method = partial(proximal, problem, self.options)
-        outcome = drive(problem, method, Iterate(pilot, pilot), self.options)
+        outcome = drive(problem, method, Iterate(pilot, pilot), self.options, self.watch)
         self.checks[c].append(Checks(outcome.history, outcome.error_bound**2 * y.size, scale))
         return outcome.beta
 

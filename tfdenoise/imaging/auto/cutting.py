@@ -59,19 +59,19 @@ def plan_blocks(shape: tuple[int, ...], fits: Callable[[Block], bool]) -> list[B
     """Few blocks that each fit, or the smallest useful ones if none does."""
     counts = [1, *(math.ceil(size / LONGEST_SIDE) for size in shape[1:])]
     # Smaller cores would be mostly margin.
-    most = [shape[0] // _margins(0)[0], *(size // (4 * MARGIN) for size in shape[1:])]
+    most = [shape[0] // _margins()[0], *(size // (4 * MARGIN) for size in shape[1:])]
     while not fits(_largest(shape, counts)):
         # Cutting the core that is longest against its margin wastes least.
         axis = max(range(3), key=lambda a: most[a] / counts[a] * (counts[a] < most[a]))
         if counts[axis] >= most[axis]:
             break
         counts[axis] += 1
-    return [_around(core, shape) for core in product(*_spans(shape, counts))]
+    return [block_around(core, shape) for core in product(*_spans(shape, counts))]
 
 
-def _margins(scale: int) -> tuple[int, int, int]:
+def _margins(width: int = MARGIN) -> tuple[int, int, int]:
     """In depth, both the pilot and the problem reach into other slices."""
-    return 2 * DEPTH_REACH, MARGIN << scale, MARGIN << scale
+    return 2 * DEPTH_REACH, width, width
 
 
 def _cuts(size: int, count: int, alignment: int) -> list[tuple[int, int]]:
@@ -88,14 +88,19 @@ def _largest(shape: tuple[int, ...], counts: list[int]) -> Block:
     def reach(span: slice, size: int, margin: int) -> int:
         return min(span.stop + margin, size) - max(span.start - margin, 0)
 
-    axes = zip(_spans(shape, counts), shape, _margins(0), strict=True)
+    axes = zip(_spans(shape, counts), shape, _margins(), strict=True)
     core = tuple(max(spans, key=lambda s: reach(s, size, margin)) for spans, size, margin in axes)
-    return _around(core, shape)
+    return block_around(core, shape)
 
 
-def _around(core: Box, shape: tuple[int, ...]) -> Block:
+def block_around(core: Box, shape: tuple[int, ...], margin: int = MARGIN) -> Block:
+    """With this margin in the pixels of each scale, or more where the boxes' starts need it."""
+
     def grown(scale: int) -> Box:
-        axes = zip(core, shape, _margins(scale), strict=True)
-        return tuple(slice(max(s.start - m, 0), min(s.stop + m, size)) for s, size, m in axes)
+        axes = zip(core, shape, _margins(margin << scale), (1, MARGIN, MARGIN), strict=True)
+        return tuple(
+            slice(max(span.start - width, 0) // step * step, min(span.stop + width, size))
+            for span, size, width, step in axes
+        )
 
     return Block(core, tuple(map(grown, range(SCALES))))

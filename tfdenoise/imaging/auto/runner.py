@@ -14,15 +14,18 @@ from tfdenoise.imaging.arrays.pages import ALL, Pages
 from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.imaging.auto.block import BlockTask, Solved, block_bytes
 from tfdenoise.imaging.auto.checks import Checks, error_bound, log_rows
-from tfdenoise.imaging.auto.cutting import MOST_SAMPLES, Block, plan_blocks, plan_runs
+from tfdenoise.imaging.auto.cutting import MOST_SAMPLES, Block, Run, plan_blocks, plan_runs
 from tfdenoise.imaging.auto.findings import Change, Findings
 from tfdenoise.imaging.auto.surveying import survey_bytes, survey_pages
 from tfdenoise.imaging.prepare import Prepared
+from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.job import Resources
 from tfdenoise.imaging.solving.ledger import Glimpse, Ledger
 from tfdenoise.imaging.solving.threads import SMALLEST_THREADED_PLANE, awaited
 from tfdenoise.imaging.solving.workspace import Map
+from tfdenoise.noise.model import NoiseModel
 from tfdenoise.problem.patches.transforms import GROUP, SIDE
+from tfdenoise.problem.solution import Array
 
 # A cluster is given this many blocks at a time, which bounds the results that wait there.
 BATCH = 256
@@ -56,24 +59,16 @@ def denoise_automatically(ready: Prepared, findings: Findings, resources: Resour
         workers = 1
     resources.ledger.foresee(workers * need + (len(runs) > 1 and workers > 1) * surveying)
     source = resources.workspace.shared(pages) if resources.remote else pages
-    chroma = settings.strength if settings.chroma_strength is None else settings.chroma_strength
 
     def tasks() -> Iterator[BlockTask]:
         for run in runs:
-            noise = survey_pages(
-                measured,
-                run.numbers,
-                mosaic=ready.mosaic,
-                opponent=chroma != settings.strength,
-                threads=resources.threads,
-            )
-            others = settings.strength if noise.mix is None else chroma
+            noise = findings.note(survey_run(ready, run, resources.threads))
             task = partial(
                 BlockTask,
                 pages=source,
                 run=run,
-                noise=findings.note(noise),
-                strengths=np.array([settings.strength, *[others] * (pages.channels - 1)]),
+                noise=noise,
+                strengths=component_strengths(settings, noise),
                 options=settings.solve,
                 threads=resources.threads // workers,
             )
@@ -84,6 +79,19 @@ def denoise_automatically(ready: Prepared, findings: Findings, resources: Resour
     with closing(solved):
         for _, results in groupby(solved, lambda pair: pair[0].run):
             _gather(pages, results, len(blocks), out, resources.ledger, findings)
+
+
+def survey_run(ready: Prepared, run: Run, threads: int) -> NoiseModel:
+    opponent = ready.settings.splits_colour
+    return survey_pages(
+        ready.measured, run.numbers, mosaic=ready.mosaic, opponent=opponent, threads=threads
+    )
+
+
+def component_strengths(settings: Settings, noise: NoiseModel) -> Array:
+    apart = settings.splits_colour and noise.mix is not None
+    others = settings.chroma_strength if apart else settings.strength
+    return np.array([settings.strength, *[others] * (len(noise.channels) - 1)])
 
 
 def _on_cluster(tasks: Iterator[BlockTask], elsewhere: Map) -> Results:

@@ -6,7 +6,7 @@ The regions are fixed, so the result is the same for any memory, in tiles and on
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -15,11 +15,10 @@ import numpy as np
 from tfdenoise.imaging.arrays.boxes import Box, grid, grown, within
 from tfdenoise.imaging.arrays.depth import Depth
 from tfdenoise.imaging.arrays.pages import ALL, Pages, Samples
-from tfdenoise.imaging.arrays.stack import Stack
+from tfdenoise.imaging.arrays.stack import Pixels, Stack
 from tfdenoise.imaging.repairs.faults import Faults
 from tfdenoise.imaging.repairs.specks import MARGIN, SpeckFinder, channel_samples
 from tfdenoise.imaging.repairs.stripes import Steps, along_rows, offsets, piece_length, row_steps
-from tfdenoise.imaging.solving.workspace import Workspace
 from tfdenoise.problem.solution import Array
 
 REGION_SIDE = 512
@@ -27,38 +26,69 @@ REGION_SIDE = 512
 SAMPLE_PIXELS, SAMPLE_VALUES = 2**17, 2**20
 
 
-def repaired(
-    pages: Pages, faults: Faults, workspace: Workspace, threads: int, *, exact: bool
-) -> tuple[Stack, int]:
-    """The stack of 2-D `pages` without these faults, and the count of specks.
+class Repair:
+    """The steps that take `faults` out of 2-D pages, each for a part of one channel of a page.
 
     If `exact`, integers without their stripes become floats, so that they are rounded only once.
     """
-    stack = pages.stack
-    sample = channel_samples(pages, min(SAMPLE_PIXELS, SAMPLE_VALUES // pages.channels))
-    dtype = sample.dtype if faults.stripes and exact else pages.dtype
-    in_memory = isinstance(stack.pixels, np.ndarray)
-    pixels = (np.empty if in_memory else workspace.array)(stack.pixels.shape, dtype)
-    own = Depth(dtype, stack.full_scale)
-    source, copy = pages.of(stack, own), pages.of(replace(stack, pixels=pixels), own)
-    # A file that is read on demand may have one handle, which threads cannot share.
-    run = partial(_run, threads if in_memory else 1)
 
-    def finder(channel: int) -> SpeckFinder | None:
-        integer = pages.dtype.kind != "f"
-        return SpeckFinder.of(sample[channel], integer, stack.full_scale) if faults.specks else None
+    def __init__(self, pages: Pages, faults: Faults, *, exact: bool) -> None:
+        self.faults = faults
+        self._sample = channel_samples(pages, min(SAMPLE_PIXELS, SAMPLE_VALUES // pages.channels))
+        self.dtype = self._sample.dtype if faults.stripes and exact else pages.dtype
+        self.source = pages.of(pages.stack, Depth(self.dtype, pages.stack.full_scale))
+        self.regions = list(grid(pages.shape, (REGION_SIDE, REGION_SIDE)))
+
+    def pages_of(self, pixels: Pixels) -> Pages:
+        """Like the source, for pixels that are partly or wholly mended."""
+        return self.source.of(replace(self.source.stack, pixels=pixels))
+
+    def finder(self, channel: int) -> SpeckFinder | None:
+        if not self.faults.specks:
+            return None
+        integer = self.source.dtype.kind != "f"
+        return SpeckFinder.of(self._sample[channel], integer, self.source.stack.full_scale)
+
+    def without_specks(
+        self, page: int, core: Box, channel: int, finder: SpeckFinder | None
+    ) -> tuple[Array, int]:
+        """One of the `regions`, and the count of the specks that were replaced in it."""
+        source, box = self.source, grown(core, MARGIN if finder else 0, self.source.shape)
+        samples = source.read(page, box, slice(channel, channel + 1))
+        block, specks = samples.pixels.astype(self.dtype), np.zeros(samples.pixels.shape, bool)
+        if finder:
+            values = samples.floats()
+            mended = finder.mended(values[0])[np.newaxis]
+            specks = np.abs(mended - values) > 0
+            block[specks] = source.restore(mended[specks], Samples(samples.pixels[specks], None))
+        inner = (ALL, *within(core, box))
+        return block[inner], int(np.count_nonzero(specks[inner]))
+
+    def striped(self, pages: Pages, lines: str, page: int, channel: int) -> "StripedPlane":
+        limits = _limits(self._sample[channel], pages.stack.full_scale)
+        return StripedPlane(pages, page, channel, pages.stack.runs_down(lines), limits)
+
+
+def repaired(repair: Repair, pixels: Pixels, threads: int) -> tuple[Stack, int]:
+    """Mend all pages into `pixels`. Returns their stack, and the count of specks."""
+    copy = repair.pages_of(pixels)
+    # A file that is read on demand may have one handle, which threads cannot share.
+    run = partial(_run, threads if isinstance(repair.source.stack.pixels, np.ndarray) else 1)
 
     def mend(page: int, core: Box, channel: int) -> int:
-        return _copy(source, copy, page, core, channel, finders[channel])
+        block, count = repair.without_specks(page, core, channel, finders[channel])
+        copy.write(pixels, page, core, slice(channel, channel + 1), block)
+        return count
 
     def flatten(lines: str, page: int, channel: int) -> None:
-        limits = _limits(sample[channel], stack.full_scale)
-        _Striped(copy, page, channel, stack.runs_down(lines), limits).flatten()
+        plane = repair.striped(copy, lines, page, channel)
+        for box in plane.bands:
+            copy.write(pixels, page, box, slice(channel, channel + 1), plane.flattened(box))
 
-    numbers, channels = range(pages.count), range(pages.channels)
-    finders = run(finder, channels)
-    count = sum(run(mend, numbers, grid(pages.shape, (REGION_SIDE, REGION_SIDE)), channels))
-    for lines in faults.stripes:
+    numbers, channels = range(copy.count), range(copy.channels)
+    finders = run(repair.finder, channels)
+    count = sum(run(mend, numbers, repair.regions, channels))
+    for lines in repair.faults.stripes:
         run(partial(flatten, lines), numbers, channels)
     return copy.stack, count
 
@@ -78,22 +108,6 @@ def _run(threads: int, function: Callable[..., Any], *choices: Iterable[Any]) ->
         return list(pool.map(call, product(*choices)))
 
 
-def _copy(
-    source: Pages, copy: Pages, page: int, core: Box, channel: int, finder: SpeckFinder | None
-) -> int:
-    """Copy a region of a channel, and count the specks that were replaced on the way."""
-    box, channels = grown(core, MARGIN if finder else 0, source.shape), slice(channel, channel + 1)
-    samples, inner = source.read(page, box, channels), (ALL, *within(core, box))
-    block, specks = samples.pixels.astype(copy.dtype), np.zeros(samples.pixels.shape, bool)
-    if finder:
-        values = samples.floats()
-        mended = finder.mended(values[0])[np.newaxis]
-        specks = np.abs(mended - values) > 0
-        block[specks] = source.restore(mended[specks], Samples(samples.pixels[specks], None))
-    copy.write(copy.stack.pixels, page, core, channels, block[inner])
-    return int(np.count_nonzero(specks[inner]))
-
-
 def _limits(sample: Array, full_scale: float) -> tuple[float, float]:
     """The values at which the sensor or the file clips, or ∓∞."""
     low, high = np.fmin.reduce(sample, axis=None), float(np.fmax.reduce(sample, axis=None))
@@ -102,8 +116,8 @@ def _limits(sample: Array, full_scale: float) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class _Striped:
-    """One plane of `pages`, turned so that its stripes run along its rows."""
+class StripedPlane:
+    """One channel of a page. Its stripes run along its rows, or down its columns if `turned`."""
 
     pages: Pages
     page: int
@@ -111,31 +125,39 @@ class _Striped:
     turned: bool
     limits: tuple[float, float]
 
-    def flatten(self) -> None:
-        """Subtract the stripes in place. Clipped samples show none, and stay."""
-        rows, columns = self.pages.shape[:: -1 if self.turned else 1]
+    @property
+    def bands(self) -> list[Box]:
+        """Boxes of bounded size that hold whole stripes."""
+        columns = self._swapped(self.pages.shape)[1]
+        cell = self._swapped((max(REGION_SIDE**2 // columns, 1), columns))
+        return list(grid(self.pages.shape, cell))
+
+    def flattened(self, box: Box) -> Array:
+        """The samples without their stripes. Clipped samples show none, and stay."""
+        (down, across), columns = self._swapped(box), self._swapped(self.pages.shape)[1]
+        stripes = along_rows(self._offsets[down], piece_length(columns), across)
+        samples, plane = self._read(box)
+        values = self._turn((plane - stripes).astype(plane.dtype).clip(*self.limits))[np.newaxis]
+        return self.pages.restore(values, Samples(samples.pixels, np.isnan(values)))
+
+    @cached_property
+    def _offsets(self) -> Array:
+        rows, columns = self._swapped(self.pages.shape)
         if rows < 2:
-            return
-        length = piece_length(columns)
-        bands = [span for (span,) in grid((rows,), (max(REGION_SIDE**2 // columns, 1),))]
-        parts = [row_steps(self._read(slice(b.start, b.stop + 1))[1], length) for b in bands]
-        stripes = offsets(Steps(*map(np.concatenate, zip(*parts, strict=True))))
-        for band in bands:
-            samples, plane = self._read(band)
-            plane -= along_rows(stripes[band], length, columns)
-            values = self._turn(plane.clip(*self.limits))[np.newaxis]
-            block = self.pages.restore(values, Samples(samples.pixels, np.isnan(values)))
-            self.pages.write(self.pages.stack.pixels, *self._place(band), block)
+            return np.zeros((rows, 1))
+        spans = (self._swapped(band)[0] for band in self.bands)
+        boxes = (self._swapped((slice(span.start, span.stop + 1), ALL)) for span in spans)
+        parts = [row_steps(self._read(box)[1], piece_length(columns)) for box in boxes]
+        return offsets(Steps(*map(np.concatenate, zip(*parts, strict=True))))
 
-    def _place(self, band: slice) -> tuple[int, Box, slice]:
-        box = (ALL, band) if self.turned else (band, ALL)
-        return self.page, box, slice(self.channel, self.channel + 1)
-
-    def _read(self, band: slice) -> tuple[Samples, Array]:
-        samples = self.pages.read(*self._place(band))
+    def _read(self, box: Box) -> tuple[Samples, Array]:
+        samples = self.pages.read(self.page, box, slice(self.channel, self.channel + 1))
         plane = self._turn(samples.floats()[0])
         plane[(plane <= self.limits[0]) | (plane >= self.limits[1])] = np.nan
         return samples, plane
+
+    def _swapped(self, pair: tuple[Any, ...]) -> tuple[Any, ...]:
+        return pair[::-1] if self.turned else pair
 
     def _turn(self, plane: Array) -> Array:
         return np.ascontiguousarray(plane.T) if self.turned else plane

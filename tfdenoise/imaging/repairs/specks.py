@@ -10,6 +10,7 @@ from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.sample import sample_crops
 from tfdenoise.imaging.repairs.around import CELL, departures, interpolated
 from tfdenoise.imaging.repairs.lone import lone_specks
+from tfdenoise.imaging.repairs.stars import StarProfile
 from tfdenoise.imaging.repairs.stuck import (
     Stuck,
     stroke_width,
@@ -71,6 +72,17 @@ class SpeckFinder:
     def width(self) -> float:
         return stroke_width(self.sample, self.stuck)
 
+    @cached_property
+    def stars(self) -> StarProfile | None:
+        return None if self.swarm else StarProfile.of(self.sample)
+
+    def lone(self, plane: Array, caution: float = 1.0, least: float = 0.0) -> Array:
+        """Mark the `lone_specks` that are no stars."""
+        specks = lone_specks(plane, self.step, caution, least)
+        if specks.any() and self.stars:
+            self.stars.spare(plane, specks)
+        return specks
+
     def mended(self, plane: Array) -> Array:
         """The plane with its specks replaced."""
         if self.bilevel:
@@ -81,4 +93,4 @@ class SpeckFinder:
             plane = np.where(specks, filled, plane)
         for _ in range(2 if self.swarm else 0):  # Specks hide each other in the first round.
             plane = interpolated(plane, swarm_specks(plane, self.step, self.swarm))
-        return interpolated(plane, lone_specks(plane, self.step))
+        return interpolated(plane, self.lone(plane))

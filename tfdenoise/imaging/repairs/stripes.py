@@ -25,6 +25,9 @@ EDGE = 2.5
 CAUTION = 3.0
 # Both robust fits are weighted anew this often. More rounds gain under 2% of the stripes.
 ROUNDS = 3
+# A piece is busy if its variance is this many times that of the quiet ones above and below it,
+# which are this share of them. In a line of print, more than the third share of the pieces are.
+BUSY, QUIET_SHARE, PRINTED = 4.0, 0.15, 0.4
 
 
 class Steps(NamedTuple):
@@ -32,6 +35,9 @@ class Steps(NamedTuple):
 
     size: Array
     variance: Array
+
+    def without(self, unknown: Array) -> "Steps":
+        return Steps(*(np.where(unknown, np.nan, values) for values in self))
 
 
 def piece_length(columns: int) -> int:
@@ -53,13 +59,27 @@ def row_steps(plane: Array, length: int) -> Steps:
     return Steps(np.where(enough, size, np.nan), np.where(enough, variance[..., 0], np.nan))
 
 
+def busy_pieces(steps: Steps) -> tuple[Array, Array]:
+    """Mark the pieces whose steps are the scene's, and the rows that lie among lines of print.
+
+    A stripe moves all of a row alike. A line of print, of windows or of stitches moves only part of
+    it, so that the steps into and out of the line scatter more than those between the lines.
+    """
+    variance = np.nan_to_num(steps.variance, nan=np.inf)
+    busy = steps.variance > BUSY * running_quantile(variance, QUIET_SHARE)
+    printed = running_quantile(busy.mean(axis=1, keepdims=True), 1 - QUIET_SHARE) > PRINTED
+    # There, only the quietest pieces of the page can be trusted, such as its margins.
+    quietest = np.quantile(variance, QUIET_SHARE / 3, method="lower")
+    return busy | (printed & (steps.variance > BUSY * quietest)), printed
+
+
 def offsets(steps: Steps) -> Array:
     """The stripes, by row and piece.
 
     Along a row they are a sum of slow cosines. Each cosine's amplitude down the rows is a trend
     problem of its own, with its own level, which is 0 unless stripes do change in that way.
     """
-    pieces = steps.size.shape[1]
+    steps, pieces = steps.without(busy_pieces(steps)[0]), steps.size.shape[1]
     waves = np.cos(np.pi * np.outer(np.arange(-(-pieces // 2)), np.arange(pieces) + 0.5) / pieces)
     analysis = np.linalg.pinv(waves)
     found = np.zeros((len(steps.size) + 1, pieces))
@@ -75,9 +95,9 @@ def offsets(steps: Steps) -> Array:
     return found
 
 
-def along_rows(by_piece: Array, length: int, columns: int) -> Array:
-    """Offsets by piece, drawn out over the columns."""
-    place = (np.arange(columns) + 0.5) / length - 0.5
+def along_rows(by_piece: Array, length: int, columns: slice) -> Array:
+    """Offsets by piece, drawn out over these columns."""
+    place = (np.arange(columns.start, columns.stop) + 0.5) / length - 0.5
     place = place.clip(0, by_piece.shape[1] - 1)
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
     return by_piece[:, before] + (by_piece[:, after] - by_piece[:, before]) * (place - before)
@@ -140,9 +160,13 @@ def _smallest_with_steps(steps: Array, weights: Array) -> Array:
 
 
 def running_median(values: Array) -> Array:
+    return running_quantile(values, 0.5)
+
+
+def running_quantile(values: Array, share: float) -> Array:
     padded = np.pad(values, [(TREND_ROWS // 2,) * 2, (0, 0)], mode="reflect")
-    columns = sliding_window_view(padded.T, TREND_ROWS, axis=1)
-    return np.array([np.sort(windows)[:, TREND_ROWS // 2].copy() for windows in columns]).T
+    columns, rank = sliding_window_view(padded.T, TREND_ROWS, axis=1), int(share * TREND_ROWS)
+    return np.array([np.sort(windows)[:, rank].copy() for windows in columns]).T
 
 
 def median(values: Array, axis: int = 0) -> Array:
