@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= automatic photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
+BENCHMARKS ?= automatic preview photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
 SCENES ?= ../shared/data/scenes
 
 .PHONY: demo test lint bench train reproduce pictures clean

@@ -8,6 +8,7 @@ from support import ROOT
 LAYERS = [
     "cli",
     "paper",
+    "preview",
     "batch",
     "report",
     "io",

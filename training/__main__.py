@@ -18,7 +18,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.argument("scenes", type=FOLDER)
 @click.option("--seed", default=0, type=click.IntRange(0), help="Decides every random choice.")
 @click.option("--steps", default=28_000, type=click.IntRange(1), help="Of the first stage.")
-@click.option("--lots", default=900, type=click.IntRange(1), help="Of pages for the second stage.")
+@click.option("--lots", default=1200, type=click.IntRange(1), help="Of pages for the second stage.")
 @click.option("--checkpoints", default="build/training", type=FOLDER, help="Kept for resuming.")
 @click.option("--out", default=WEIGHTS, type=click.Path(dir_okay=False, path_type=Path))
 def main(scenes: Path, seed: int, steps: int, lots: int, checkpoints: Path, out: Path) -> None:

@@ -34,9 +34,12 @@ from training.torch_layers import TorchLayers
 # Factors on the deviation. The first is so small that it is taken to remove nothing. They are dense
 # under 1, where the error falls steeply. A coarser grid moves the best factor up by a tenth.
 STRENGTHS = (0.1, 0.45, 0.7, 0.86, 1.0, 1.18, 1.5, 2.1, 3.2)
-# Pages are solved together, as the slices of one block.
-LOT = 12
-EPOCHS, BATCH = 40, 48
+# Pages are solved together, as the slices of one block. The cells of a page tell much the same, so
+# only a square of this many cells a side is solved, and the time goes into more pages.
+LOT, CELLS = 24, 5
+EPOCHS, BATCH = 20, 96
+# The head would learn its pages by heart without this decay, and this noise on its inputs.
+WEIGHT_DECAY, INPUT_NOISE = 0.5, 0.2
 # Clean pages count by what they lose beyond this many times their own noise.
 CLEAN_TOLERANCE = 4.0
 # Without a limit on the factor by which an error can fall, blank pages would decide everything.
@@ -53,9 +56,13 @@ def label_lot(
         for _ in range(LOT)
     ]
     states, maps = zip(*(_measured(net, page) for page in pages), strict=True)
-    noise = NoiseMap.joined(maps, 1)
-    y = np.stack([page.noisy for page in pages], 1)
-    truth = y - np.stack([page.noise for page in pages], 1)
+    cells = [
+        slice(first, first + CELLS) for first in random.integers(SIDE // CELL - CELLS + 1, size=2)
+    ]
+    box = [slice(CELL * span.start, CELL * span.stop) for span in cells]
+    noise = NoiseMap.joined(maps, 1)[:, :, *cells]
+    y = np.stack([page.noisy[:, *box] for page in pages], 1)
+    truth = y - np.stack([page.noise[:, *box] for page in pages], 1)
     shapes = np.exp(log_spectra(noise.shapes)).mean(axis=(2, 3))
     smooth = np.array([has_smooth_colour(each) for each in shapes.swapaxes(0, 1)])
     results = np.repeat(y[np.newaxis], len(STRENGTHS), 0)
@@ -75,7 +82,7 @@ def label_lot(
         for p in pages
     ]
     return {
-        "states": np.concatenate(states).astype(np.float16),
+        "states": np.concatenate(states)[:, *cells].astype(np.float16),
         "errors": np.moveaxis(errors, 0, 3).astype(np.float32),
         "floors": np.square(floors, dtype=np.float32) * y[:, 0].size,
     }
@@ -99,7 +106,7 @@ def _measured(net: ArrayLayers, page: Page) -> tuple[Array, NoiseMap]:
 
 
 def _solved(y: Array, noise: NoiseMap, strength: float, effort: Effort) -> Array:
-    whole = (slice(0, SIDE),) * 2
+    whole = (slice(0, CELLS * CELL),) * 2
     layers = make_layers(y.copy(), [whole] * SCALES, noise, [strength] * len(y))
     cascade = Cascade(effort=effort, options=SolveOptions(tol=5e-3), threads=1)
     return cascade.denoise(layers, link_slices(y[0], y.shape[1], 0, 0))
@@ -134,12 +141,14 @@ def train_removal(
     torch.manual_seed(seed)
     removal(net, states[:1].float())
     head = [weight for name, weight in net.weights.items() if name.startswith("removal")]
-    optimiser = torch.optim.AdamW(head, weight_decay=0.05)
+    optimiser = torch.optim.AdamW(head, weight_decay=WEIGHT_DECAY)
     steps = EPOCHS * len(states) // BATCH + 1
     rates = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, total_steps=steps + 10)
+    spreads = INPUT_NOISE * states[:2000].float().std((0, 1, 2))
     for _ in range(steps):
         some = torch.randint(len(states), (BATCH,))
-        _loss(removal(net, states[some].float()), errors[some], floors[some]).backward()
+        jitter = spreads * torch.randn(BATCH, 1, 1, len(spreads))
+        _loss(removal(net, states[some] + jitter), errors[some], floors[some]).backward()
         torch.nn.utils.clip_grad_norm_(head, 0.3)
         optimiser.step()
         optimiser.zero_grad()

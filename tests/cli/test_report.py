@@ -1,30 +1,37 @@
 """The page of `--report`, and the index of a batch."""
 
 import base64
-import io
+import json
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
+import pytest
+import specimens
+import tifffile
+from astropy.io import fits
 from cli.running import LAM, clean, invoke, linux, load, noisy, save, save_many
-from PIL import Image
+from report.cutout_reader import read_cutout
 
 from tfdenoise.io.read import open_picture
-from tfdenoise.report.views import make_views
+from tfdenoise.report import views
 
 
 class Page(HTMLParser):
     def __init__(self, name):
         super().__init__()
-        self.tags, self.text = [], ""
+        self.tags, self.text, self.cutouts = [], "", []
         self.feed(Path(name).read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))
 
     def handle_data(self, data):
-        self.text += data
+        if self.tags and self.tags[-1][1].get("class") == "cutout" and data.strip():
+            self.cutouts.append(read_cutout(base64.b64decode(data)))
+        else:
+            self.text += data
 
     def values(self, attribute):
         return [attrs[attribute] for _, attrs in self.tags if attribute in attrs]
@@ -32,9 +39,9 @@ class Page(HTMLParser):
     def links(self):
         return {attrs["rel"]: attrs["href"] for tag, attrs in self.tags if tag == "a"}
 
-    def picture(self, alt):
-        (url,) = (attrs["src"] for _, attrs in self.tags if attrs.get("alt") == alt)
-        return load(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+    @property
+    def picture(self):
+        return json.loads(*self.values("data-picture"))
 
 
 def test_the_page_holds_the_pictures_the_plot_and_the_settings():
@@ -42,13 +49,11 @@ def test_the_page_holds_the_pictures_the_plot_and_the_settings():
     save("clean.png", clean((24, 31, 3)))
     invoke("in.png", "out.png", "--order=1", *LAM, "--reference=clean.png", "--report=page.html")
     page, after = Page("page.html"), load("out.png")
-    np.testing.assert_array_equal(page.picture("Before"), before)
-    np.testing.assert_array_equal(page.picture("After"), after)
-    removed = before - after.astype(float)
-    drawn = np.clip(127.5 * (1 + removed / (3 * np.sqrt(np.mean(removed**2)))), 0, 255)
-    np.testing.assert_allclose(page.picture("Removed noise"), drawn, atol=0.51)
+    (cutout,) = page.cutouts
+    np.testing.assert_array_equal(cutout["before"], before)
+    np.testing.assert_array_equal(cutout["after"], after)
     kinds = [url.partition(";")[0] for url in page.values("src") + page.values("href")]
-    assert kinds == [f"data:image/{kind}" for kind in [*["png"] * 3, *["svg+xml"] * 2, "jpeg"]]
+    assert kinds == [f"data:image/{kind}" for kind in [*["svg+xml"] * 2, "jpeg"]]
     assert all(words in page.text for words in ("order 1, lam 0.05", "PSNR", "Error bound"))
 
 
@@ -56,7 +61,7 @@ def test_the_automatic_modes_page_describes_and_charts_the_noise():
     save("in.png", noisy((96, 96, 3)))
     invoke("in.png", "out.png", "--report=page.html")
     page = Page("page.html")
-    assert sum(url.startswith("data:image/svg") for url in page.values("src")) == 5
+    assert sum(url.startswith("data:image/svg") for url in page.values("src")) == 4
     assert all(
         words in page.text for words in ("white", "A map of", "by brightness", "by frequency")
     )
@@ -109,24 +114,46 @@ def test_a_page_without_a_card_is_listed_and_left_alone():
     assert page.read_text() == "<nav></nav>"
 
 
-def views_of(pixels, most_side=100):
-    save("in.npy", pixels)
+def test_a_large_stack_shows_the_centres_of_a_few_pages():
+    stack = save("in.npy", noisy((20, 30, 40)))
     picture = open_picture(Path("in.npy"))
-    (series,) = picture.series
-    views = make_views(series, series.stack.pixels, None, most_side)
-    return Image.open(io.BytesIO(views.before)), " ".join(views.notes)
+    held = views.held_views(picture, 0, picture.stacks[0].pixels, None, 100)
+    assert [read_cutout(cutout)["page"][1] for cutout in held.cutouts] == [2, 7, 12, 17]
+    assert held.notes == ["This report holds 4 of 20 pages."]
+    held = views.held_views(picture, 0, picture.stacks[0].pixels, None, 20)
+    np.testing.assert_array_equal(
+        read_cutout(*held.cutouts)["before"][..., 0], stack[10, 5:25, 10:30]
+    )
+    assert "20 × 20 of 40 × 30" in held.notes[1]
 
 
-def test_a_large_stack_shows_the_centre_of_its_middle_page():
-    stack = noisy((5, 30, 40))
-    image, notes = views_of(stack, most_side=20)
-    np.testing.assert_array_equal(image, stack[2, 5:25, 10:30])
-    assert "Page 3 of 5" in notes and "20 × 20 of 40 × 30" in notes
+def first_views(name):
+    invoke(name, "out.tif", "--lam=0", "--report=page.html")
+    return [
+        (view["black"], view["white"], view["midtone"])
+        for view in Page("page.html").picture["views"]
+    ]
 
 
-def test_dim_data_is_stretched_and_missing_samples_are_transparent():
-    pixels = np.where(clean() < 60, np.nan, noisy() * 1e-5)
-    image, notes = views_of(pixels)
-    grey, alpha = np.moveaxis(np.array(image), -1, 0)
-    np.testing.assert_array_equal(alpha == 0, np.isnan(pixels))
-    assert np.ptp(grey[alpha > 0]) == 255 and "white is" in notes
+def test_the_files_own_window_is_used():
+    scan = {"RescaleSlope": 1, "RescaleIntercept": -1024, "WindowWidth": [80, 2000]}
+    frames = specimens.scene(1, 30, 40, dtype="i2", top=2000)
+    Path("a.dcm").write_bytes(specimens.dicom(frames, WindowCenter=[40, 300], **scan))
+    assert first_views("a.dcm") == [(0, 80, 0.5)]
+    channels, ranges = specimens.scene(2, 30, 40, dtype="u2", top=999), (100.0, 300.0, 5.0, 800.0)
+    tifffile.imwrite("b.tif", channels, imagej=True, metadata={"axes": "CYX", "Ranges": ranges})
+    assert first_views("b.tif") == [(100, 300, 0.5), (5, 800, 0.5)]
+    tifffile.imwrite("c.tif", channels[0], imagej=True, metadata={"min": 0.0, "max": 0.0})
+    assert first_views("c.tif")[0][1] == pytest.approx(channels[0].max(), rel=0.01)
+
+
+@pytest.mark.parametrize("brightest", [3e3, 6e4])
+def test_a_sky_is_stretched_until_its_noise_shows(brightest):
+    random = np.random.default_rng(0)
+    sky = random.normal(1000, 10, (100, 100))
+    sky[random.random(sky.shape) < 0.01] = brightest
+    fits.writeto("sky.fits", sky.astype("u2"))
+    ((black, white, m),) = first_views("sky.fits")
+    x = (np.array([990, 1000, 1010]) - black) / (white - black)
+    darker, middle, lighter = (m - 1) * x / ((2 * m - 1) * x - m)
+    assert middle == pytest.approx(0.2, abs=0.03) and lighter - darker > 0.06

@@ -1,5 +1,7 @@
 """A headless Chromium, driven through a pipe by the DevTools protocol."""
 
+import base64
+import io
 import json
 import os
 import select
@@ -9,7 +11,9 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 from cli.running import PATIENCE_SECONDS, wait_for
+from PIL import Image
 
 PROGRAM = sys.platform != "win32" and (shutil.which("chromium") or shutil.which("google-chrome"))
 FLAGS = [
@@ -20,7 +24,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
     "--disable-quic",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--remote-debugging-pipe",
 ]
 # Chromium takes its commands from descriptor 3, and answers on 4.
@@ -40,6 +44,10 @@ def chromium(profile):
             process.terminate()
 
 
+def _decoded(text):
+    return np.array(Image.open(io.BytesIO(base64.b64decode(text))))
+
+
 class Tab:
     def __init__(self, process):
         self._process, self._unread, self._address = process, b"", {"id": 0}
@@ -52,6 +60,8 @@ class Tab:
         self._process.stdin.write(json.dumps(command).encode() + b"\0")
         while (answer := self._receive()).get("id") != command["id"]:
             pass
+        if "navigated" in answer.get("error", {}).get("message", ""):  # The page was just left.
+            return self.send(method, **params)
         assert "error" not in answer, answer
         return answer["result"]
 
@@ -71,15 +81,56 @@ class Tab:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
-    def visit(self, path, *, phone):
+    def visit(self, path, *, phone=False):
         width, height = (360, 740) if phone else (1280, 900)
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": phone}
         self.send("Emulation.setDeviceMetricsOverride", **screen)
         self.send("Emulation.setTouchEmulationEnabled", enabled=phone)
         self.send("Page.navigate", url="about:blank")
-        self.send("Page.navigate", url=path.as_uri())
+        self.send("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
         wait_for(lambda: self.value("document.title && document.readyState") == "complete")
+        self.wait()
+
+    def wait(self):
+        """Until a viewer, if there is one, has got and painted all that it shows."""
+        states = "[document.body, document.querySelector('#viewer')].map((e) => e?.dataset.state)"
         self.settle()
+        if self.value("Boolean(document.querySelector('#viewer'))"):
+            wait_for(lambda: self.value(states) == ["done", "done"])
+        self.settle()
+
+    def set(self, selector, value):
+        """Change a control as a user does, and wait for the page to follow."""
+        field = "checked" if isinstance(value, bool) else "value"
+        self.value(
+            f"Object.assign(document.querySelector({selector!r}), {json.dumps({field: value})})"
+            ".dispatchEvent(new Event('input'))"
+        )
+        self.wait()
+
+    def text(self, selector):
+        return self.value(f"document.querySelector({selector!r}).textContent")
+
+    def pixels(self, selector):
+        """The RGBA of the last canvas that is shown there."""
+        url = self.value(
+            f"[...document.querySelectorAll('{selector} canvas:not([hidden])')].at(-1).toDataURL()"
+        )
+        return _decoded(url.partition(",")[2])
+
+    def screenshot(self, *, whole=False):
+        return _decoded(self.send("Page.captureScreenshot", captureBeyondViewport=whole)["data"])
+
+    def point_at(self, x, y):
+        """Move the mouse to the middle of a pixel of the picture, and return the values there."""
+        box, width = (
+            self.box("#after .sheet"),
+            self.value("document.querySelector('.sheet').offsetWidth"),
+        )
+        scale = box["width"] / width
+        place = {"x": box["x"] + (x + 0.5) * scale, "y": box["y"] + (y + 0.5) * scale}
+        self.send("Input.dispatchMouseEvent", type="mouseMoved", **place)
+        return self.text("#values")
 
     def settle(self):
         self.value(

@@ -10,6 +10,7 @@ from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.settings import Settings
 from tfdenoise.io.text import counted
 
+IDLE = "next to nothing removed (try --sigma or --strength)"
 # The attributes of `Done` that are fields of the JSON line.
 OUTCOME = (
     *("converged", "gap", "error_bound", "iterations", "seconds", "solver"),
@@ -18,17 +19,45 @@ OUTCOME = (
 
 
 def summary(done: Done, settings: Settings) -> str:
-    """One line: the model, the solver, the iterations, the time and the error bound."""
+    """One line: what the automatic mode has removed, or the paper's model and its `details`."""
+    parts = (
+        [_removed(done, settings), f"{done.seconds:.2f} s"]
+        if settings.automatic
+        else [details(done, settings)]
+    )
+    if done.before and done.after:
+        parts.append(", ".join(f"{name} {text}" for name, text in _scores(done.before, done.after)))
+    return "; ".join(parts)
+
+
+def details(done: Done, settings: Settings) -> str:
+    """The model, the solver, the iterations, the time and the error bound."""
     parts = [
         _model(done, settings),
         f"{_solvers(done)}, {counted(done.iterations, 'iteration')}, {done.seconds:.2f} s",
         f"gap {_gap(done)}, error bound {_level(done, done.error_bound)}",
     ]
     if NEXT_TO_NOTHING in done.warnings:
-        parts.insert(1, "next to nothing removed (try --sigma or --strength)")
-    if done.before and done.after:
-        parts.append(", ".join(f"{name} {text}" for name, text in _scores(done.before, done.after)))
+        parts.insert(1, IDLE)
     return "; ".join(parts)
+
+
+def _removed(done: Done, settings: Settings) -> str:
+    kind, *traits = (done.noise or "").split(", ")
+    if not done.sigma or NEXT_TO_NOTHING in done.warnings:
+        parts = [IDLE if NEXT_TO_NOTHING in done.warnings else "no noise removed"]
+    elif not (settings.strength or settings.chroma_strength):
+        parts = [f"left the noise of {_level(done, done.sigma)}"]
+    else:
+        kind = "noise" if kind == "none found" else kind
+        kind = kind if settings.strength else f"the colour part of {kind}"
+        level = f"{'about ' * (settings.sigma is None)}{_level(done, done.sigma)}"
+        parts = [f"removed {kind} ({', '.join([level, *traits])})"]
+    if done.mosaic:
+        parts[0] += " from a 2×2 mosaic"
+    if done.volume:
+        parts[0] += " in a volume"
+    return ", ".join(parts + _extras(done, settings))
 
 
 def json_fields(result: Result) -> dict[str, Any]:
@@ -105,6 +134,11 @@ def _model(done: Done, settings: Settings) -> str:
         )
     if done.sigma is not None:
         parts.append(f"sigma {done.sigma:.3g}{' (estimated)' if settings.sigma is None else ''}")
+    return ", ".join(parts + _extras(done, settings))
+
+
+def _extras(done: Done, settings: Settings) -> list[str]:
+    parts = []
     if settings.strength != 1:
         parts.append(f"strength {settings.strength:g}")
     if settings.chroma_strength is not None:
@@ -112,8 +146,10 @@ def _model(done: Done, settings: Settings) -> str:
     if done.specks is not None:
         parts.append(f"{counted(done.specks, 'speck')} replaced")
     if settings.stripes:
-        parts.append(f"stripes along {settings.stripes} removed")
-    return ", ".join(parts)
+        parts.append(f"stripes along {' and '.join(settings.striped_lines)} removed")
+    if settings.grain:
+        parts.append(f"{settings.grain:.0%} of the grain put back")
+    return parts
 
 
 def _solvers(done: Done) -> str:

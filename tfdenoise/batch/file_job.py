@@ -14,6 +14,7 @@ import numpy as np
 
 from tfdenoise.batch.command_advice import advice, gap_warning
 from tfdenoise.batch.describe import recipe, result_facts, setting_facts, summary
+from tfdenoise.batch.opening import open_input
 from tfdenoise.batch.places import is_special, make_room, naming
 from tfdenoise.batch.task import (
     STREAM,
@@ -29,7 +30,6 @@ from tfdenoise.imaging.arrays.metrics import Quality
 from tfdenoise.imaging.arrays.pages import Pages
 from tfdenoise.imaging.arrays.stack import ImageSolution, Pixels
 from tfdenoise.imaging.pipeline import denoise_stack
-from tfdenoise.imaging.settings import Settings
 from tfdenoise.imaging.solving.ledger import News
 from tfdenoise.imaging.solving.resources import default_memory
 from tfdenoise.imaging.solving.workspace import Map, Workspace
@@ -39,8 +39,7 @@ from tfdenoise.io.errors import FileError, NoPicture, cause_of
 from tfdenoise.io.formats import format_for
 from tfdenoise.io.log import encode_log
 from tfdenoise.io.metadata.sidecars import sidecars_of
-from tfdenoise.io.picture import Picture, Series
-from tfdenoise.io.read import open_picture
+from tfdenoise.io.picture import Picture
 from tfdenoise.io.write import check_output, write_picture
 from tfdenoise.problem.solution import Record
 from tfdenoise.stopping import guarded, uninterrupted
@@ -48,9 +47,6 @@ from tfdenoise.stopping import guarded, uninterrupted
 if TYPE_CHECKING:
     from tfdenoise.imaging.auto.findings import Measured
 
-# A picture stays on disk if it would take more than this share of the memory: the result is as
-# large, and the solver needs the rest.
-RESIDENT_SHARE = 1 / 8
 # A report shows a 24-megapixel photograph whole. Making it takes about this much memory a pixel.
 MOST_REPORT_SIDE = 6144
 REPORT_BYTES = 64
@@ -95,17 +91,6 @@ def _plain(number: float | None) -> float | None:
     return None if number is None else float(number)
 
 
-def _as_solved(picture: Picture, settings: Settings) -> Picture:
-    """With all that the solver and the measurements must know on each stack."""
-
-    def described(series: Series) -> Series:
-        nodata = settings.nodata if series.stack.nodata is None else series.stack.nodata
-        sideways = series.metadata.orientation > 4
-        return series.with_stack(timeline=series.layout.timeline, sideways=sideways, nodata=nodata)
-
-    return replace(picture, series=tuple(map(described, picture.series)))
-
-
 class _Job:
     def __init__(self, task: Task, options: TaskOptions) -> None:
         self.seconds = 0.0
@@ -123,7 +108,8 @@ class _Job:
         self.written = at_depth(self.picture, self.settings)
         # In 8 or 16 bits, the range has become full scale.
         self.written_range = None if self.settings.depth in (8, 16) else self.settings.data_range
-        self.picture = _as_solved(self.picture, self.settings)
+        series = (each.as_solved(self.settings.nodata) for each in self.picture.series)
+        self.picture = replace(self.picture, series=tuple(series))
 
     def run(self, watcher: Watcher | None, workspace: Workspace) -> Done:
         stacks = self.picture.stacks
@@ -192,12 +178,8 @@ class _Job:
         self.seconds += time.perf_counter() - began
 
     def _open(self, name: str) -> Picture:
-        return open_picture(
-            sys.stdin.buffer.read() if name == STREAM else self.options.folder / name,
-            max_pixels=self.options.max_pixels,
-            channel_axis=self.options.channel_axis,
-            stream_above=int(RESIDENT_SHARE * self.memory),
-        )
+        source = sys.stdin.buffer.read() if name == STREAM else self.options.folder / name
+        return open_input(source, self.options)
 
     def _open_reference(self) -> Picture | None:
         with naming(f"reference {self.task.reference}"):
@@ -273,21 +255,22 @@ class _Job:
         noise: "Measured | None",
     ) -> bytes:
         """The page for one of the stacks."""
-        from tfdenoise.report.convergence import history_charts
+        from tfdenoise.report.convergence import history_charts, stage_charts
         from tfdenoise.report.html_pages import report_page
         from tfdenoise.report.noise_charts import noise_charts
-        from tfdenoise.report.views import make_views
+        from tfdenoise.report.views import held_views
 
         settings = self.settings
         side = min(MOST_REPORT_SIDE, max(512, math.isqrt(self.memory // REPORT_BYTES)))
-        views = make_views(self.picture.series[index], results[index], settings.data_range, side)
+        views = held_views(self.picture, index, results[index], settings.data_range, side)
         of_noise = noise_charts(noise, self.picture.series[index]) if noise else []
+        of_solves = stage_charts if done.model == "patches" else history_charts
         return report_page(
             self.task.input,
             views,
             summary=summary(done, settings),
             converged=done.converged,
-            charts=[*of_noise, *history_charts(history, settings.solve.tol)],
+            charts=[*of_noise, *of_solves(history, settings.solve.tol)],
             tables={"Result": result_facts(done), "Settings": setting_facts(done, settings)},
             warnings=done.warnings,
         )

@@ -13,6 +13,7 @@ from tfdenoise.cli.console import say
 DEFAULT = "denoise"
 COMMANDS = {
     DEFAULT: "Denoise pictures. The word itself may be left out.",
+    "preview": "Try settings on a page in the browser.",
     "plot": "Draw a convergence log.",
     "reproduce": "Run the paper's experiments and draw its figures.",
 }
@@ -60,4 +61,4 @@ def _command(name: str) -> click.Command:
         gc.enable()
 
 
-cli = Commands("tfdenoise", context_settings={"help_option_names": HELP, "max_content_width": 100})
+cli = Commands("tfdenoise", context_settings={"help_option_names": HELP, "max_content_width": 80})

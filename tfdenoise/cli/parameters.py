@@ -78,12 +78,20 @@ def section(title: str) -> Callable[..., Decorator]:
 
 
 class SectionedCommand(FileCommand):
-    """A default command with many options: it has several usages, and its help has sections."""
+    """A command with many options: it has several usages, and its help has sections."""
 
-    def __init__(self, *args: Any, usages: tuple[str, ...], examples: str, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        *args: Any,
+        usages: tuple[str, ...],
+        examples: str,
+        sections: tuple[str, ...],
+        **kwargs: Any,
+    ) -> None:
         super().__init__(*args, **kwargs)
         self.usages = usages
         self.examples = examples
+        self.sections = sections
 
     def format_usage(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for index, usage in enumerate(self.usages):
@@ -91,14 +99,15 @@ class SectionedCommand(FileCommand):
             formatter.write_usage(ctx.find_root().command_path, usage, prefix)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in self.sections}
         for param in self.get_params(ctx):
             if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
                 title = param.section if isinstance(param, SectionOption) else "Other"
                 sections.setdefault(title, []).append(record)
         for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records, col_max=24)
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records, col_max=22)
 
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_help_text(ctx, formatter)

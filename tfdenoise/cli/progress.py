@@ -127,7 +127,7 @@ class Progress:
         return self._share_sum
 
     def _gap(self, record: Record) -> str:
-        return f"iteration {record.iteration:,}, gap {record.gap:.1e} -> {self._tol:g}"
+        return f"iteration {record.iteration:,}, gap {record.gap:.1e} (goal {self._tol:.0e})"
 
     def counting(self, results: Iterator[Result]) -> Iterator[Result]:
         """Pass on `results`, and count them."""

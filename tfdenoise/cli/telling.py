@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from tfdenoise.batch.describe import json_fields, summary
+from tfdenoise.batch.describe import details, json_fields, summary
 from tfdenoise.batch.plan import Plan
 from tfdenoise.batch.task import STREAM, Done, Failed, Result, Skipped
 from tfdenoise.cli.progress import Progress
@@ -52,6 +52,8 @@ class Teller:
                 if in_full:
                     output = "stdout" if task.output == STREAM else task.output
                     say(f"{name} -> {output}: {summary(result, self.settings)}")
+                if self.verbosity > 0 and self.settings.automatic:
+                    say(f"{name}: {details(result, self.settings)}")
                 if self.verbosity > 0 and result.noise:
                     say(f"{name}: noise: {result.noise}")
         if self.json:

@@ -110,7 +110,7 @@ class RegionSolver:
             assert ready.grain
             ready.grain.add(settings.grain, page, box)
             return Found(
-                storage.scraps[0][region][0, 0], ready.warnings, noise, model and model.lam
+                storage.scraps[0][region][0, 0], ready.warnings, noise, model.lam if model else None
             )
         finally:
             for scraps in storage.scraps:

@@ -65,9 +65,7 @@ class Settings:
             options["max_memory"] = bytes_in(options["max_memory"])
         if options.get("depth") in ("8", "16"):
             options["depth"] = int(options["depth"])
-        settings = cls(solve=solve, **options)
-        settings._check_request()
-        return settings
+        return cls(solve=solve, **options).as_requested()
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -145,8 +143,8 @@ class Settings:
         if self.solve.solver == "newton" and self.norm != 1:
             raise ValueError("solver newton needs the box constraints of norm 1")
 
-    def _check_request(self) -> None:
-        """Only a user is held to these. The automatic mode may itself settle on an order."""
+    def as_requested(self) -> Self:
+        """Make the checks that only a user is held to. The automatic mode may choose an order."""
         if self.chroma_strength is not None and not self.automatic:
             raise ValueError("chroma_strength steers the automatic mode; leave out order and lam")
         if self.across_time and self.volume and not self.automatic:
@@ -154,3 +152,4 @@ class Settings:
                 "the paper's grid has three axes at most; with order or lam, "
                 "give across_time or volume, not both"
             )
+        return self

@@ -75,6 +75,8 @@ class Metadata:
         guessed_depth: Whether the spacing along Z only stands in for one that the file lacks.
         volume: Whether the slices are denoised together unless the user says otherwise.
         scaling: The slope and intercept that turn samples into the values that they stand for.
+        windows: The values that a viewer is to show as black and white, after `scaling`: one pair
+            for all channels, or one for each.
         lossless: False if the samples came through lossy compression.
         native: What only the codec that read the file can write again.
         native_contents: The names of what a user would miss of `native`.
@@ -92,6 +94,7 @@ class Metadata:
     guessed_depth: bool = False
     volume: bool = False
     scaling: tuple[float, float] | None = None
+    windows: tuple[tuple[float, float], ...] = ()
     lossless: bool = True
     native: Any = None
     native_contents: tuple[str, ...] = ()
@@ -126,6 +129,15 @@ class Series:
             half = 1 << self.bits - 1
             samples = samples.clip(-half, half - 1)
         return np.ascontiguousarray(samples.reshape(-1, *samples.shape[2:]))
+
+    def as_solved(self, nodata: float | None) -> "Series":
+        """With all that the solver must know on its stack. `nodata` is the user's value."""
+        return self.with_stack(
+            timeline=self.layout.timeline,
+            sideways=self.metadata.orientation > 4,
+            nodata=nodata if self.stack.nodata is None else self.stack.nodata,
+            brightness={Colour.CMYK: (0, 1, 2, 3), Colour.LAB: (0,)}.get(self.colour, ()),
+        )
 
     def with_stack(self, **changes: Any) -> "Series":
         return replace(self, stack=replace(self.stack, **changes))
@@ -169,7 +181,6 @@ def make_series(
         alpha=channels(samples, slice(-1, None)) if has_alpha else None,
         full_scale=full_scale,
         rgb=colour is Colour.RGB,
-        brightness={Colour.CMYK: (0, 1, 2, 3), Colour.LAB: (0,)}.get(colour, ()),
     )
     layout = layout or Layout.plain(samples.shape)
     return Series(stack=stack, colour=colour, layout=layout, metadata=metadata)

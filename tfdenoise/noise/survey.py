@@ -86,7 +86,7 @@ def survey(
         present = [unit for unit, own in zip(units, usable, strict=True) if own.any()]
         units = [min(present) if mosaic else max(present)] * len(units)
     channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
-    all_present = usable.any(axis=(1, 2, 3)).all()
+    all_present = bool(usable.any(axis=(1, 2, 3)).all())
     known = OPPONENT if opponent else CELL_BANDS if mosaic and all_present else None
     look = partial(_look, ArrayLayers(threads), standard, usable)
     seen = look(channels, known, may_mix=all_present)

@@ -4,7 +4,7 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -59,6 +59,38 @@ def history_charts(history: Sequence[Record], tol: float) -> list[Chart]:
             "The objective and the dual objective. The exact minimum lies between them.",
         ),
     ]
+
+
+def stage_charts(history: Sequence[Record], tol: float) -> list[Chart]:
+    """For the automatic mode, whose solves have too few gap checks to make a curve."""
+    filters: dict[int, float] = {}
+    ends: dict[int, float] = {}
+    checked: set[int] = set()
+    for before, row in pairwise([*history[:1], *history]):
+        # The residual check's rows follow the filters', and its gap starts anew.
+        if before.plane == row.plane and row.gap > tol >= before.gap:
+            checked.add(row.plane)
+        ends[row.plane] = row.gap
+        if row.plane not in checked:
+            filters[row.plane] = row.gap
+    worst = sorted(sorted(ends, key=lambda plane: -ends[plane])[: len(COLOURS)])
+    if not (gaps := [gap for p in worst for gap in (filters[p], ends[p]) if 0 < gap < math.inf]):
+        return []
+
+    def draw(axes: Axes) -> None:
+        stages = (("patch filters", filters, -0.2), ("with the residual check", ends, 0.2))
+        for (label, by_plane, shift), colour in zip(stages, COLOURS, strict=False):
+            places, heights = [n + shift for n in range(len(worst))], [by_plane[p] for p in worst]
+            axes.bar(places, heights, 0.36, color=colour, label=label)
+        axes.axhline(tol, color=INK, linestyle=":", label="tolerance")
+        axes.set(yscale="log", xlabel="plane of the log", ylabel="final duality gap")
+        axes.set(xlim=(-1, len(worst)), ylim=(min(*gaps, tol) / 30, 3 * max(*gaps, tol)))
+        axes.set_xticks(range(len(worst)), map(str, worst))
+        axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+
+    which = f" (the {len(worst)} largest of {len(ends):,})" if len(ends) > len(worst) else ""
+    caption = f"The duality gaps at the end{which}. A bar below the tolerance has converged."
+    return [page_chart(draw, caption)]
 
 
 class _Lines:

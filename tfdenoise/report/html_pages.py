@@ -1,6 +1,7 @@
 """Self-contained HTML pages: one picture before and after, and an index of such pages."""
 
 import html
+import json
 import os
 import re
 from base64 import b64decode, b64encode
@@ -12,10 +13,10 @@ from urllib.parse import quote
 
 from tfdenoise import __version__
 from tfdenoise.io.text import printable
-from tfdenoise.report.views import Views
 
 if TYPE_CHECKING:  # An index needs no Matplotlib.
     from tfdenoise.report.charts import Chart
+    from tfdenoise.report.views import Views
 
 ROWS = "<!-- rows -->"
 # A page's card is in its head, and later releases must go on reading this form.
@@ -37,7 +38,7 @@ class Card(NamedTuple):
 
 def report_page(
     name: str,
-    views: Views,
+    views: "Views",
     *,
     summary: str,
     converged: bool,
@@ -51,20 +52,24 @@ def report_page(
         f'content="{_text("; ".join([summary, *warnings]))}">\n'
         f'<link rel="icon" href="{_data_url(views.thumbnail)}">'
     )
-    body = Template(_asset("picture.html")).substitute(
+    body = Template(asset("picture.html")).substitute(
         warnings="".join(f'<p class="trouble">{_text(line)}</p>' for line in warnings),
-        width=views.width,
-        height=views.height,
-        before=_data_url(views.before),
-        after=_data_url(views.after),
-        noise=_data_url(views.noise),
-        noise_rms=f"{views.noise_rms:.3g}",
-        noise_limit=f"{views.noise_limit:.3g}",
-        notes=_text(" ".join(views.notes)),
+        viewer=viewer_html(" ".join(views.notes)),
+        picture=html.escape(json.dumps(views.picture, allow_nan=False)),
+        cutouts="".join(
+            f'<script class="cutout" type="text/plain">{b64encode(cutout).decode()}</script>\n'
+            for cutout in views.cutouts
+        ),
         charts="".join(map(_figure, charts)),
         tables="".join(_table(title, rows) for title, rows in tables.items()),
     )
-    return _page(name, body + _asset("viewer.html"), card).encode()
+    return framed(name, body, card).encode()
+
+
+def viewer_html(notes: str = "") -> str:
+    """The viewer with its scripts, which define `viewer` and `readCutout` for those that follow."""
+    scripts = "".join(map(asset, ("cutouts.js", "painting.js", "navigation.js", "viewer.js")))
+    return Template(asset("viewer.html")).substitute(notes=_text(notes), scripts=scripts)
 
 
 def read_card(page: BinaryIO) -> Card | None:
@@ -92,7 +97,7 @@ def with_links(
 
 def index_frame() -> tuple[bytes, bytes]:
     """What comes before the rows of an index, and what comes after."""
-    page = _page("Denoised pictures", f'<table class="index">\n{ROWS}</table>')
+    page = framed("Denoised pictures", f'<table class="index">\n{ROWS}</table>')
     head, tail = page.encode().split(ROWS.encode())
     return head, tail
 
@@ -107,9 +112,16 @@ def index_row(name: str, card: Card, link: str | None) -> bytes:
     return f"<tr><td>{image}<td>{title}{text}\n".encode()
 
 
-def _page(title: str, body: str, card: str = "") -> str:
-    frame = Template(_asset("frame.html"))
-    return frame.substitute(title=_text(title), card=card, body=body, version=__version__)
+def framed(title: str, body: str, head: str = "", *, connects: bool = False) -> str:
+    """A whole page. Unless it `connects` to its own server, the browser lets it load nothing."""
+    frame = Template(asset("frame.html"))
+    return frame.substitute(
+        title=_text(title),
+        head=head,
+        connect="self" if connects else "none",
+        body=body,
+        version=__version__,
+    )
 
 
 def _figure(chart: "Chart") -> str:
@@ -135,9 +147,9 @@ def _text(text: str) -> str:
 
 
 def _data_url(image: bytes) -> str:
-    kind = {b"\x89": "png", b"\xff": "jpeg", b"<": "svg+xml"}[image[:1]]
+    kind = {b"\xff": "jpeg", b"<": "svg+xml"}[image[:1]]
     return f"data:image/{kind};base64,{b64encode(image).decode()}"
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return files("tfdenoise.report").joinpath(name).read_text(encoding="utf-8")

@@ -1,166 +1,125 @@
-"""A picture as a viewer shows it."""
+"""What a report holds of a picture: a few pages, before and after, in a bounded size."""
 
 import io
-from dataclasses import dataclass, replace
-from functools import partial
+import math
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tfdenoise.imaging.arrays.pages import Pages
-from tfdenoise.imaging.arrays.stack import Pixels, Stack
-from tfdenoise.imaging.settings import Settings
+from tfdenoise.imaging.arrays.boxes import Box, extent, grid
+from tfdenoise.imaging.arrays.stack import Pixels
 from tfdenoise.io.metadata.orientation import upright
-from tfdenoise.io.picture import Colour, Series
-from tfdenoise.io.pixels import convert
-from tfdenoise.io.pixels.lazy import blocks, mapped
-from tfdenoise.problem.solution import Array
+from tfdenoise.io.picture import Picture
+from tfdenoise.report.cutouts import Cutout
+from tfdenoise.report.display import Display
 
-# Above this many pixels, three PNGs would make a page of more than about 20 MB.
-MOST_LOSSLESS_PIXELS = 3_000_000
-JPEG_QUALITY = 95
+MOST_PAGES, MOST_CHANNELS = 5, 6
+# Up to this many bytes of the input are held exactly, which makes a page of at most about 20 MB.
+EXACT_BYTES = 9_000_000
+# A larger picture is JPEG-compressed in squares of the first side, but for a centre of the second.
+SQUARE, CENTRE = 2048, 1024
 THUMBNAIL_SIDE = 96
-# A stretch of contrast ignores this percentage of the samples at each end, such as hot pixels.
-OUTLIERS = 0.1
-# The removed noise is drawn so that black and white are this many times its RMS from mid grey.
-NOISE_SPREAD = 3
 
 
-@dataclass(frozen=True, kw_only=True)
-class Views:
-    """One page before and after, and the difference, as PNG or JPEG files of one size.
+class Views(NamedTuple):
+    """`picture` describes the `cutouts` for the viewer, and `notes` say what they leave out."""
 
-    Attributes:
-        noise_rms, noise_limit: The difference's RMS, and the difference that is drawn as white.
-        notes: How the views differ from the files.
-    """
-
-    width: int
-    height: int
-    before: bytes
-    after: bytes
-    noise: bytes
+    picture: dict[str, Any]
+    cutouts: list[bytes]
     thumbnail: bytes
-    noise_rms: float
-    noise_limit: float
-    notes: tuple[str, ...]
+    notes: list[str]
 
 
-def as_viewed(series: Series, pixels: Pixels | None = None) -> Stack:
-    """The series, with `pixels` for its own if they are given, upright and with black lowest."""
-    stack = upright(series if pixels is None else series.with_stack(pixels=pixels)).stack
-    if series.colour is not Colour.MIN_IS_WHITE:
-        return stack
-    invert = partial(convert.invert, stack.full_scale)
-    nodata = stack.nodata
-    if nodata is not None:
-        nodata = -1 - nodata if stack.pixels.dtype.kind == "i" else stack.full_scale - nodata
-    return replace(stack, pixels=mapped(invert, stack.pixels), nodata=nodata)
-
-
-def make_views(series: Series, result: Pixels, data_range: float | None, most_side: int) -> Views:
-    """Views of the middle page, cut to its centre if a side is longer than `most_side`."""
-    old, new = (Pages(as_viewed(series, pixels), Settings()) for pixels in (None, result))
-    page = old.count // 2
-    box = tuple(slice(max(n - most_side, 0) // 2, (n + min(n, most_side)) // 2) for n in old.shape)
-    shown = {Colour.RGB: 3, Colour.CMYK: 4}.get(series.colour, 1)
-    samples = old.read(page, box, slice(shown))
-    before = np.moveaxis(samples.pixels, 0, -1)
-    after = np.moveaxis(new.read(page, box, slice(shown)).pixels, 0, -1)
-    height, width = before.shape[:2]
-    known = np.ones((height, width), bool)
-    if samples.missing is not None:
-        known &= ~samples.missing.any(0)
-
-    notes = []
-    if old.count > 1:
-        notes.append(f"Page {page + 1:,} of {old.count:,} is shown.")
-    if (height, width) != old.shape:
-        whole = f"{old.shape[1]:,} × {old.shape[0]:,}"
-        notes.append(f"The central {width:,} × {height:,} of {whole} pixels are shown.")
-    if old.channels > shown:
-        notes.append(f"The first of {old.channels:,} channels is shown.")
-    window = (0.0, data_range or series.stack.full_scale)
-    if (stretch := _stretch(before, known, window[1])) is not None:
-        window = stretch
-        notes.append(f"Black is {window[0]:.4g} and white is {window[1]:.4g}.")
-    lossy = known.size > MOST_LOSSLESS_PIXELS and bool(known.all())
-    if lossy:
-        notes.append("The views are JPEG-compressed; the output file is not affected.")
-
-    rms = _rms_difference(before, after, known)
-    limit = NOISE_SPREAD * rms
-    icc = series.metadata.icc
-    profile = icc if series.colour in (Colour.RGB, Colour.GREY) else None
-    encode = partial(_encode, known=known, lossy=lossy)
-    screen_after = _for_screen(after, None, window, icc)
-    return Views(
-        width=width,
-        height=height,
-        before=encode(_for_screen(before, None, window, icc), profile),
-        after=encode(screen_after, profile),
-        noise=encode(_for_screen(before, after, (-limit, limit) if limit else (-1, 1), None), None),
-        thumbnail=_thumbnail(screen_after),
-        noise_rms=rms,
-        noise_limit=limit,
-        notes=tuple(notes),
-    )
-
-
-def _stretch(pixels: Array, known: Array, full_scale: float) -> tuple[float, float] | None:
-    """Black and white for data that would be too dark or too bright at its full scale."""
-    step = 1 + int(known.size**0.5) // 1000
-    values = pixels[::step, ::step][known[::step, ::step]].astype(np.float64)
-    if pixels.dtype == np.uint8 or not values.size:
-        return None
-    low, high = map(float, np.percentile(values, [OUTLIERS, 100 - OUTLIERS]))
-    fits = low > -full_scale / 2 and full_scale / 4 < high < 2 * full_scale
-    return None if fits or low == high else (low, high)
-
-
-def _strips(pixels: Array) -> list[slice]:
-    return [region[0] for region in blocks(pixels.shape)]
-
-
-def _minus(pixels: Array, other: Array | None, rows: slice) -> Array:
-    with np.errstate(invalid="ignore", over="ignore"):  # Missing samples may be infinite.
-        return np.subtract(pixels[rows], 0 if other is None else other[rows], dtype=np.float64)
-
-
-def _rms_difference(before: Array, after: Array, known: Array) -> float:
-    parts = (_minus(before, after, rows)[known[rows]] for rows in _strips(before))
-    count = max(1, int(known.sum()) * before.shape[2])
-    return float(np.sqrt(sum(np.square(part).sum() for part in parts) / count))
-
-
-def _for_screen(
-    pixels: Array, less: Array | None, window: tuple[float, float], icc: bytes | None
-) -> Array:
-    """8-bit grey or RGB of `pixels`, or of their difference from `less`."""
-    screen: Array = np.empty(pixels.shape, np.uint8)
-    for rows in _strips(pixels):
-        screen[rows] = convert.rescale(*window, screen.dtype, _minus(pixels, less, rows))
-    if screen.shape[2] == 4:
-        return convert.cmyk_to_rgb(icc, screen) if less is None else ~screen[..., :3]
-    return screen if screen.shape[2] == 3 else screen[..., 0]
-
-
-def _encode(screen: Array, icc: bytes | None, *, known: Array, lossy: bool) -> bytes:
-    from PIL import Image
-
-    image, file = Image.fromarray(screen), io.BytesIO()
-    if lossy:
-        image.save(file, "JPEG", quality=JPEG_QUALITY, subsampling=0, icc_profile=icc)
+def held_views(
+    picture: Picture, index: int, result: Pixels, data_range: float | None, most_side: int
+) -> Views:
+    """Of one series, cut to its centre if a side is longer than `most_side`."""
+    series = picture.series[index]
+    display = Display.of(upright(series), picture.format, data_range)
+    stack, after = display.series.stack, upright(series.with_stack(pixels=result)).stack.pixels
+    times, depths, rows, columns, count = stack.pixels.shape
+    box = _centre((rows, columns), most_side)
+    area = math.prod(extent(box))
+    room = min(max(most_side**2 // (2 * area), 1), MOST_PAGES)
+    if min(times, depths) > 1:
+        held = [_spread(size, 3 if room == MOST_PAGES else 1) for size in (times, depths)]
     else:
-        if not known.all():
-            image.putalpha(Image.fromarray(known))
-        image.save(file, "PNG", compress_level=3, icc_profile=icc)
-    return file.getvalue()
+        held = [_spread(size, room) for size in (times, depths)]
+    pages = list(product(*held))
+    channels = sorted({*display.views[0].channels, *_spread(count, MOST_CHANNELS)})
+
+    exact_area = EXACT_BYTES // (len(pages) * len(channels) * stack.pixels.dtype.itemsize)
+    exact = (
+        box
+        if area <= exact_area
+        else _centre((rows, columns), min(math.isqrt(exact_area), CENTRE, most_side))
+    )
+    first, scaling = display.views[0], series.metadata.scaling or (1, 0)
+    cutouts = []
+    for page in pages:
+        for square in _squares(box) if exact != box else ():
+            for view in [
+                first,
+                *(display.views[c - count] for c in channels if c not in first.channels),
+            ]:
+                cutout = Cutout.read(stack, after, page, square, view.channels)
+                cutouts.append(cutout.approximate(view, scaling))
+        cutouts += [
+            Cutout.read(stack, after, page, square, channels).exact(compress=True)
+            for square in _squares(exact)
+        ]
+
+    described = display.described()
+    described["views"] = [v for v in described["views"] if v["channels"][0] in channels]
+    described["corner"], described["size"] = [box[1].start, box[0].start], extent(box)[::-1]
+    for axis, numbers in zip(described["axes"], held, strict=True):
+        axis["held"] = numbers
+    notes = []
+    if len(pages) < times * depths:
+        notes.append(f"This report holds {len(pages)} of {times * depths:,} pages.")
+    if len(channels) < count:
+        notes.append(f"It holds {len(channels)} of {count:,} channels.")
+    if extent(box) != (rows, columns):
+        notes.append(f"The central {_size(box)} of {columns:,} × {rows:,} pixels are shown.")
+    if exact != box:
+        notes.append(
+            f"Outside the central {_size(exact)} pixels, the view is JPEG-compressed at its first "
+            "contrast. The output file is not affected."
+        )
+    return Views(described, cutouts, _thumbnail(display, after, pages[len(pages) // 2], box), notes)
 
 
-def _thumbnail(screen: Array) -> bytes:
+def _spread(size: int, most: int) -> list[int]:
+    """The middles of up to `most` equal parts."""
+    parts = min(size, most)
+    return [(2 * part + 1) * size // (2 * parts) for part in range(parts)]
+
+
+def _centre(shape: tuple[int, int], side: int) -> Box:
+    return tuple(slice(max(n - side, 0) // 2, (n + min(n, side)) // 2) for n in shape)
+
+
+def _squares(box: Box) -> list[Box]:
+    return [
+        tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(box, cell, strict=True))
+        for cell in grid(extent(box), (SQUARE, SQUARE))
+    ]
+
+
+def _size(box: Box) -> str:
+    rows, columns = extent(box)
+    return f"{columns:,} × {rows:,}"
+
+
+def _thumbnail(display: Display, after: Pixels, page: tuple[int, ...], box: Box) -> bytes:
     from PIL import Image
 
-    image, file = Image.fromarray(screen), io.BytesIO()
-    image.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
-    image.save(file, "JPEG", quality=80)
+    view, step = display.views[0], math.ceil(max(extent(box)) / THUMBNAIL_SIDE)
+    stack = display.series.with_stack(pixels=after).stack
+    slope, intercept = display.series.metadata.scaling or (1, 0)
+    values = Cutout.read(stack, None, page, box, view.channels, step).before
+    shades = np.rint(255 * view.shades(values * float(slope) + intercept)).astype(np.uint8)
+    file = io.BytesIO()
+    Image.fromarray(display.in_srgb(np.moveaxis(shades, 0, -1))).save(file, "JPEG", quality=80)
     return file.getvalue()

@@ -173,8 +173,8 @@ def log_speckle(random: Generator, truth: Array, sigma: float) -> Pair:
     share = (1 - np.exp(-1.28 * (truth - floor).clip(0) / sigma))[..., np.newaxis]
     waves = np.sqrt(share) * tissue + np.sqrt(1 - share) * normal(random, shape)
     noise = sigma * (np.log(np.square(waves).mean(axis=-1) + 1e-9) + np.euler_gamma) / 1.28
-    for widths, most in (((0.8, 2.5), 0.5), ((2, 6), 0.3)):  # Scatterers lie in clusters.
-        coarse = unit(blur(normal(random, truth.shape), *random.uniform(*widths, 2)))
+    for low, high, most in ((0.8, 2.5, 0.5), (2, 6, 0.3)):  # Scatterers lie in clusters.
+        coarse = unit(blur(normal(random, truth.shape), *random.uniform(low, high, 2)))
         noise += sigma * random.uniform(0, most) * share[..., 0] * coarse
     return _stored(random, truth, noise)._replace(traits=("logarithmic",))
 

@@ -30,8 +30,11 @@ def upright(series: Series) -> Series:
         return series
     transposed = metadata.orientation >= FIRST_TRANSPOSED
     pixels = _turned(stack.pixels, metadata.orientation)
-    alpha = None if stack.alpha is None else _turned(stack.alpha, metadata.orientation)
-    series = series.with_stack(pixels=pixels, alpha=alpha).with_metadata(
+    alpha, mask = (
+        None if part is None else _turned(part, metadata.orientation)
+        for part in (stack.alpha, stack.mask)
+    )
+    series = series.with_stack(pixels=pixels, alpha=alpha, mask=mask).with_metadata(
         orientation=1,
         exif=metadata.exif and upright_exif(metadata.exif, transposed),
         xmp=metadata.xmp and re.sub(XMP_ORIENTATION, rb"\g<1>1", metadata.xmp),

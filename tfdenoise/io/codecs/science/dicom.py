@@ -6,6 +6,7 @@ import io
 import uuid
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -125,6 +126,17 @@ def _scalings(dataset: Any) -> set[tuple[float, float]]:
     return {(float(h.RescaleSlope), float(h.get("RescaleIntercept") or 0)) for h in scaled}
 
 
+def _windows(dataset: Any) -> tuple[tuple[float, float], ...]:
+    """The first that the file suggests. A damaged one is no reason to refuse the file."""
+    for holder in _holders(dataset, "FrameVOILUTSequence"):
+        with suppress(AttributeError, IndexError, TypeError, ValueError):
+            centre, width = (
+                float(np.ravel(v)[0]) for v in (holder.WindowCenter, holder.WindowWidth)
+            )
+            return ((centre - width / 2, centre + width / 2),)
+    return ()
+
+
 def _metadata(dataset: Any) -> Metadata:
     dropped = ["digital signatures"] * any(name in dataset for name in SIGNATURES)
     if (dataset.preamble or b"").startswith((b"II", b"MM")):
@@ -134,6 +146,7 @@ def _metadata(dataset: Any) -> Metadata:
     return Metadata(
         icc=dataset.get("ICCProfile"),
         scaling=None if others or scaling == (1, 0) else scaling,
+        windows=() if others else _windows(dataset),
         lossless=syntax not in dicom_frames.LOSSY,
         native=dataset,
         native_contents=("DICOM elements", *["each frame's scaling"] * bool(others)),

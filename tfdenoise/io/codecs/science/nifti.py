@@ -43,6 +43,7 @@ def read(source: Source) -> list[Series]:
         scaling=None
         if colours or slope is None or (slope, intercept) == (1, 0)
         else (slope, intercept),
+        windows=((float(header["cal_min"]), float(header["cal_max"])),),
         volume=samples.shape[1] > 1,
         native=header,
         native_contents=("NIfTI header (position in space, timing)",),

@@ -69,6 +69,15 @@ def imagej_voxels(fields: dict[str, Any], tags: Directory, dialect: Dialect) -> 
     return [(z, fields.get("zunit", unit)), (y, fields.get("yunit", unit)), (x, unit)]
 
 
+def imagej_windows(fields: dict[str, Any]) -> tuple[tuple[float, float], ...]:
+    """The display range of each channel, or the one of all."""
+    try:
+        ends = list(map(float, fields.get("Ranges") or (fields["min"], fields["max"])))
+    except (KeyError, TypeError, ValueError):
+        return ()
+    return tuple(zip(ends[::2], ends[1::2], strict=False))
+
+
 def shaped_fields(tags: Directory) -> dict[str, Any]:
     try:
         return json.loads(find(tags, SHAPED)[1])

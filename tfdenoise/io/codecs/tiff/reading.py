@@ -116,8 +116,10 @@ def _series(source: Source, group: Group, structure: Structure, size: int) -> Se
     elif len(colour := codes.nodata_colour_of(tags)) == samples.values.shape[4]:
         samples = replace(samples, nodata_colour=colour)
     copyable = group.convention in COPYABLE
+    imagej = group.convention == descriptions.IMAGEJ and not expanded
     metadata = replace(
         codes.metadata_of(tags, dialect, descriptions.find(tags, None)[1].strip()),
+        windows=descriptions.imagej_windows(first.tiff.imagej_metadata or {}) if imagej else (),
         lossless=first.parsed.compression not in JPEG_COMPRESSIONS,
         native=Plan(dialect, samples, coding, stored if copyable else None, pages),
         native_contents=tuple(contents),

@@ -1,0 +1,1 @@
+from cli.running import empty_folder  # noqa: F401
