@@ -201,6 +201,7 @@ def _extremes(random: Generator, first: Array) -> Range:
     """A page is larger than this part of it, and its range is often wider."""
     low, high = Range.of(first)
     below, above = (high - low) * random.exponential([0.15, 0.5]) * (random.random(2) < 0.5)
-    above += (high - low) * chance(random, 0.05) * log_uniform(random, 2, 200)
-    below += (high - low) * chance(random, 0.02) * log_uniform(random, 2, 50)
+    if chance(random, 0.13):  # Stars, lamps, bone or air.
+        above += (high - low) * chance(random, 0.85) * log_uniform(random, 2, 200)
+        below += (high - low) * chance(random, 0.5) * log_uniform(random, 2, 50)
     return Range(low - below, high + above)

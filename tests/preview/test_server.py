@@ -152,7 +152,7 @@ def test_every_format_is_shown():
     for format in (each for each in FORMATS if not each.stand_in):
         invoke("source.png", "in/", "--lam=0", "--no-log", "--format", format.name)
     for name, content in specimens.one_of_each().items():
-        Path("in", name).write_bytes(content)
+        Path("in", f"z-{name}").write_bytes(content)
     with previewing("in") as preview:
         for number, path in enumerate(sorted(Path("in").iterdir())):
             assert preview.get("picture", file=number)["views"], path

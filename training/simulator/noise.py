@@ -190,12 +190,19 @@ def tomography(random: Generator, truth: Array, sigma: float) -> Pair:
     """Filtered back-projection: ramp-filtered noise, whose directions differ by place."""
     down, across = _frequencies(truth.shape)
     radius, angle = np.hypot(down, across), np.arctan2(down, across)
-    ramp = np.sqrt(radius) * np.exp(-((radius / log_uniform(random, 0.2, 0.9)) ** 2))
+    ramp = np.sqrt(radius) * np.exp(-((radius / log_uniform(random, 0.13, 0.9)) ** 2))
     noise, first, uneven = np.zeros_like(truth), random.uniform(0, np.pi), random.uniform(0, 0.6)
     for direction in first + np.arange(4) * np.pi / 4:
         part = _filtered(normal(random, truth.shape), ramp * np.cos(angle - direction) ** 4)
         noise = noise + part * np.exp(uneven * clouds(random, truth.shape, 150))
     inside = region(random, truth.shape) | chance(random, 0.7)
+    if chance(random, 0.5):  # Soft tissue is faint, beside bone and air that are far off.
+        fields = clouds(random, truth.shape, random.uniform(30, 150))
+        dense = (abs(fields - random.uniform(0.5, 2)) < random.uniform(0.1, 0.5)) - 1.0 * (
+            fields < -1.5
+        )
+        truth = blur(truth, random.uniform(0.5, 2)) * log_uniform(random, 0.2, 1)
+        truth = truth + dense * sigma * log_uniform(random, 20, 400)
     truth = blur(truth, random.uniform(0.5, 1.2))
     return Pair(truth * inside, (truth + sigma * unit(noise)) * inside)
 
@@ -365,7 +372,7 @@ KINDS: dict[str, tuple[Kind, float]] = {
         (speckle, 3),
         (log_speckle, 2.5),
         (rician, 1),
-        (tomography, 2.5),
+        (tomography, 4),
         (tone_curve, 2),
         (camera, 19),
         (by_place, 2),
