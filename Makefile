@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard tfdenoise/_kernels/src/*)
-BENCHMARKS ?= automatic preview photographs peers kernels sparse scaling convergence quality kinds repairs folder cluster signals inner_loops large
+BENCHMARKS ?= automatic preview photographs peers kernels sparse scaling convergence quality kinds spots repairs folder cluster signals inner_loops large
 SCENES ?= ../shared/data/scenes
 
 .PHONY: demo test lint bench train reproduce pictures clean
@@ -35,10 +35,11 @@ train: $(VENV)/installed
 reproduce: $(VENV)/installed
 	$(BIN)/tfdenoise reproduce --out-dir out/reproduce
 
-pictures: $(VENV)/installed
+pictures: $(VENV)/installed-dev
 	$(BIN)/python sample_images/make.py
 	$(BIN)/python docs/images/make.py
 	$(BIN)/python docs/images/recipes.py
+	$(BIN)/python docs/images/screenshot.py
 
 clean:
 	rm -rf $(VENV) build dist out *.egg-info tfdenoise/_kernels/*.so

@@ -10,7 +10,7 @@ from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.scales import cell_means
 from tfdenoise.noise.stabiliser import NoiseCurve
 from training.simulator.mosaic import bayer_colours
-from training.simulator.noise import KINDS, photons, white, with_faults
+from training.simulator.noise import KINDS, grain, photons, white, with_faults
 from training.simulator.pair import Pair
 from training.simulator.scenes import (
     GENERATED,
@@ -73,10 +73,19 @@ class Page(NamedTuple):
     traits: tuple[str, ...]
 
 
-def make_page(photographs: Photographs, random: Generator, *, grey: bool) -> Page:
+def make_page(
+    photographs: Photographs, random: Generator, *, grey: bool, grainy: bool = False
+) -> Page:
+    """A `grainy` page is a photograph whose faint grain belongs to it."""
     sigma = log_uniform(random, 1.2, 60) if chance(random, 0.6) else log_uniform(random, 5, 35)
     mosaic = not grey and chance(random, 2 * MOSAIC_SHARE)
-    if mosaic:
+    if grainy:
+        truth = _scene(random, photographs, grey, generated=False)
+        truth = in_bytes(
+            one_of(random, white, white, grain)(random, truth, random.uniform(0.6, 2.4))[1]
+        )
+        pair, mosaic = Pair(truth, truth), False
+    elif mosaic:
         scene = ground if chance(random, 0.15) else _photograph(random, photographs)
         pair = _mosaic(random, scene(random, (2 * SIDE, 2 * SIDE)), sigma)
     elif chance(random, CLEAN_SHARE):
@@ -93,7 +102,7 @@ def make_page(photographs: Photographs, random: Generator, *, grey: bool) -> Pag
         pair = with_faults(random, pair) if chance(random, 0.04) else pair
     truth, noisy = (np.moveaxis(values, 2, 0).astype(np.float32) for values in pair[:2])
     if np.ptp(Range.of(noisy[0])) < 0.05 or not np.isfinite(noisy).all():  # The scene was blank.
-        return make_page(photographs, random, grey=grey)
+        return make_page(photographs, random, grey=grey, grainy=grainy)
     floor = float(np.clip(rms(noisy - truth) / 8 or OWN_NOISE, 0.01, OWN_NOISE))
     steep = {"photons", "multiplicative"} & set(pair.traits) and chance(random, 0.65)
     units = _stabilise(random, truth, noisy) if steep else np.ones(len(noisy))
@@ -101,7 +110,7 @@ def make_page(photographs: Photographs, random: Generator, *, grey: bool) -> Pag
     if pair.biased or steep:
         noise -= np.array([_bias(*planes) for planes in zip(truth, noise, strict=True)])
     if not np.isfinite(noise).all():
-        return make_page(photographs, random, grey=grey)
+        return make_page(photographs, random, grey=grey, grainy=grainy)
     if not grey:
         levels = np.sqrt(np.mean(np.square(noise), axis=(1, 2))) + floor / units + 1e-6
         levels *= np.exp(random.normal(0, 0.08, len(levels))) / levels.mean()
@@ -116,10 +125,10 @@ def _photograph(random: Generator, photographs: Photographs) -> Scene:
     return photographs.textured if chance(random, 0.3) else photographs
 
 
-def _scene(random: Generator, photographs: Scene, grey: bool) -> Array:
+def _scene(random: Generator, photographs: Scene, grey: bool, *, generated: bool = True) -> Array:
     shares = [*SCENE_SHARES.values(), 1 - sum(SCENE_SHARES.values())]
     scenes = [*(GENERATED[name] for name in SCENE_SHARES), photographs]
-    values = scenes[random.choice(len(scenes), p=shares)](random, (SIDE, SIDE))
+    values = scenes[random.choice(len(scenes), p=shares) if generated else -1](random, (SIDE, SIDE))
     values = np.rot90(values, int(random.integers(4)))[:, :: random.choice([-1, 1])]
     if chance(random, 0.2):
         values = values[..., random.permutation(3)]

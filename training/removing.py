@@ -49,11 +49,14 @@ LARGEST_GAIN = 10.0
 def label_lot(
     photographs: Photographs, weights: dict[str, Array], seed: int, numbers: list[int]
 ) -> dict[str, Array]:
-    """Each cell's hidden state, and its squared errors by component, band and strength."""
+    """Each cell's hidden state, and its squared errors by component, band and strength.
+
+    The first page teaches that a photograph's faint grain may be wanted, as it may be texture.
+    """
     random, net = np.random.default_rng([seed, *numbers, 3]), ArrayLayers(1, weights)
     pages = [
-        _in_noise_units(make_page(photographs, random, grey=numbers[0] % 2 == 0))
-        for _ in range(LOT)
+        _in_noise_units(make_page(photographs, random, grey=numbers[0] % 2 == 0, grainy=n == 0))
+        for n in range(LOT)
     ]
     states, maps = zip(*(_measured(net, page) for page in pages), strict=True)
     cells = [

@@ -240,6 +240,7 @@ def test_a_name_with_a_dash_is_a_file_wherever_it_stands(parts):
 
 def test_help_has_examples_and_the_manual_has_every_option():
     text = invoke("--help").stdout
+    assert max(map(len, (text + invoke("preview", "--help").stdout).splitlines())) <= 80
     assert all(word in text for word in ("Examples:", "--order 2 --lam 0.2", "plot", "reproduce"))
     manual = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
     flags = {flag for param in denoise.params for flag in param.opts if flag.startswith("-")}

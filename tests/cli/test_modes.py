@@ -37,7 +37,9 @@ def test_with_no_options_the_choices_are_told():
     line, summary = chosen("--reference=clean.png")
     assert (line["order"], line["lam"]) == (None, None)
     assert line["sigma"] == pytest.approx(15, rel=0.15)
-    assert f"automatic, sigma {line['sigma']:.3g} (estimated)" in summary
+    assert f"out.png: removed white noise (about {line['sigma']:.0f} grey levels); " in summary
+    assert "gap" not in summary and "iteration" not in summary
+    assert f"automatic, sigma {line['sigma']:.3g} (estimated); spectral" in chosen("-v")[1]
     assert line["psnr"] > line["input_psnr"] + 6
 
 

@@ -108,3 +108,12 @@ def test_any_array_survives_the_repairs(pixels, stripes, mosaic):
     result = denoise(pixels, specks=True, stripes=stripes, mosaic=mosaic, lam=0)
     assert (result.shape, result.dtype) == (pixels.shape, pixels.dtype)
     np.testing.assert_array_equal(np.isfinite(result), np.isfinite(pixels))
+
+
+def test_stripes_given_twice_mean_both():
+    random = np.random.default_rng(0)
+    save("in.npy", random.normal(0, 5, (100, 1)) + random.normal(0, 5, 120))
+    invoke("in.npy", "both.npy", "--lam=0", "--stripes=both")
+    twice = invoke("in.npy", "twice.npy", "--lam=0", "--stripes=columns", "--stripes=rows")
+    assert "stripes along rows and columns removed" in twice.stderr
+    assert np.array_equal(load("both.npy"), load("twice.npy")) and load("both.npy").std() < 2.5

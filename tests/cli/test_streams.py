@@ -130,7 +130,9 @@ def test_the_bar_shows_the_gap_and_ctrl_c_gives_the_cursor_back():
         process.send_signal(signal.SIGINT)
         assert SHOW_CURSOR in read_screen(output)
     frames = re.sub(r"\x1b\[[\d;?]*\w", "", shown).split("\r")
-    assert re.fullmatch(r"[━╸╺ ]{17}plane 1 of 3, iteration [\d,]+, gap \S+ -> 1e-12", frames[-2])
+    assert re.fullmatch(
+        r"[━╸╺ ]{17}plane 1 of 3, iteration [\d,]+, gap \S+ \(goal 1e-12\)", frames[-2]
+    )
 
 
 @linux

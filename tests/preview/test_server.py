@@ -153,8 +153,9 @@ def test_every_format_is_shown():
         invoke("source.png", "in/", "--lam=0", "--no-log", "--format", format.name)
     for name, content in specimens.one_of_each().items():
         Path("in", f"z-{name}").write_bytes(content)
-    with previewing("in") as preview:
-        for number, path in enumerate(sorted(Path("in").iterdir())):
+    paths = sorted(Path("in").iterdir())
+    with previewing(*paths) as preview:
+        for number, path in enumerate(paths):
             assert preview.get("picture", file=number)["views"], path
             view, pixels = preview.get("view", file=number), open_picture(path).stacks[0].pixels
             assert sorted(view["size"]) == sorted(pixels.shape[2:4]), path

@@ -89,6 +89,9 @@ def survey(
     all_present = bool(usable.any(axis=(1, 2, 3)).all())
     known = OPPONENT if opponent else CELL_BANDS if mosaic and all_present else None
     look = partial(_look, ArrayLayers(threads), standard, usable)
+    if max(units) ** 2 > STEEP_RISE * min(units) ** 2:
+        # Texture hides a quiet channel's noise from the rough measure, and would spoil the mix.
+        channels = _in_units_of_noise(channels, look(channels, None, may_mix=False))
     seen = look(channels, known, may_mix=all_present)
     if not opponent and (seen.mix is None or _stabilisers(seen, 1)[0]):
         alone = seen if seen.mix is None else look(channels, None, may_mix=False)
@@ -171,6 +174,14 @@ def _look(
     components = mixed(mix, encoded)
     views, found = survey_views(net, components, usable, related=mix is not None)
     return Look(mix, components, views, found, usable)
+
+
+def _in_units_of_noise(channels: list[Channel], alone: Look) -> list[Channel]:
+    pairs = zip(alone.found.levels, alone.usable, strict=True)
+    levels = (np.median(own[usable]) if usable.any() else 0 for own, usable in pairs)
+    # A clean channel must not drown the others in the mix.
+    factors = np.exp(np.fromiter(levels, float) / 2).clip(0.3)
+    return [replace(c, unit=c.unit * f) for c, f in zip(channels, factors.tolist(), strict=True)]
 
 
 def _stabilisers(seen: Look, count: int) -> list[Stabiliser | None]:

@@ -44,6 +44,7 @@ def hit(pixels, share, value):
         (noisy(CAT, 30), []),
         (noisy(2 * GREY - 200, 25), []),
         (random.poisson(0.05, GREY.shape), []),
+        (np.random.default_rng(1).poisson(data.camera()[:250, :300] / 80), []),
         (random.poisson(GREY / 100) * 20 + 100, []),
         (GREY * random.exponential(1, GREY.shape), []),
         (GREY + ndimage.uniform_filter1d(random.normal(0, 25, GREY.shape), 7), []),

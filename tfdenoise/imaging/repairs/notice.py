@@ -68,7 +68,10 @@ def _specks_or_holes(pages: Pages) -> Faults:
         elif finder.swarm:
             return Faults(specks=True)
         elif (known := plane[~np.isnan(plane)]).size:
-            if (value := _holes(plane, known)) is not None:
+            value = _holes(plane, known)
+            # In 8 bits, lettering and clouds look the same. They are seldom specks of black too.
+            is_black = value == 0 and any(each.value == 0 for each in finder.stuck)
+            if value is not None and (pages.dtype.itemsize > 1 or is_black):
                 holes, plane = value, np.where(plane == value, np.nan, plane)
                 finder = SpeckFinder.of(plane, integer, pages.stack.full_scale)
                 known = known[known != value]
@@ -98,10 +101,14 @@ def _holes(plane: Array, known: Array) -> float | None:
         if (count := np.count_nonzero(marked)) < FEWEST**2 or count == known.size:
             continue
         distances = np.abs(known[known != value] - value)
-        near = np.count_nonzero(distances < np.median(distances[:: distances.size // 4096 | 1]) / 4)
+        levels = np.unique(some := distances[:: distances.size // 4096 | 1])
+        gap = np.median(some) / 4
+        # Counts of 0 are far from the others too, but only by a step between levels.
+        if len(levels) <= FEWEST or gap < FEWEST * np.diff(levels).min():
+            continue
         touching = min(np.count_nonzero(m[1:] & m[:-1]) for m in (marked, marked.T)) / count
         ragged = count / known.size + 0.12 < touching < SOLID
-        if ragged and near < count / 50 and len(np.unique(distances[:4096])) > FEWEST:
+        if ragged and np.count_nonzero(distances < gap) < count / 50:
             return float(value)
     return None
 
