@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from tfdenoise.imaging.auto.cascade import HANDOVER, Cascade, Effort, make_layers
+from tfdenoise.imaging.auto.cascade import Cascade, Effort, make_layers
 from tfdenoise.imaging.auto.effort import THOROUGH
 from tfdenoise.imaging.auto.motion import link_slices
 from tfdenoise.noise.estimator.inputs import CELL, Range, network_inputs
@@ -37,9 +37,9 @@ STRENGTHS = (0.1, 0.45, 0.7, 0.86, 1.0, 1.18, 1.5, 2.1, 3.2)
 # Pages are solved together, as the slices of one block. The cells of a page tell much the same, so
 # only a square of this many cells a side is solved, and the time goes into more pages.
 LOT, CELLS = 24, 5
-EPOCHS, BATCH = 20, 96
+EPOCHS, BATCH = 16, 96
 # The head would learn its pages by heart without this decay, and this noise on its inputs.
-WEIGHT_DECAY, INPUT_NOISE = 0.5, 0.2
+WEIGHT_DECAY, INPUT_NOISE = 0.2, 0.08
 # Clean pages count by what they lose beyond this many times their own noise.
 CLEAN_TOLERANCE = 4.0
 # Without a limit on the factor by which an error can fall, blank pages would decide everything.
@@ -118,8 +118,8 @@ def _solved(y: Array, noise: NoiseMap, strength: float, effort: Effort) -> Array
 def _by_band(errors: Array) -> Array:
     """The sums of squares in each cell, split where the cascade hands over between its scales."""
     half = halved(errors)
-    low = blurred(half, HANDOVER)
-    lowest = blurred(halved(low), HANDOVER)
+    low = blurred(half, THOROUGH.handover)
+    lowest = blurred(halved(low), THOROUGH.handover)
     below = [(errors, 0), (half, 1), (low, 1), (lowest, 2)]
     sums = [cell_sums(np.square(values), CELL >> scale) * 4**scale for values, scale in below]
     return -np.diff(np.stack(sums, -1), append=0)

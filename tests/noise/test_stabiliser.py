@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfdenoise.noise.stabiliser import NoiseCurve
+from tfdenoise.noise.stabiliser import STEEP_RISE, NoiseCurve
 
 LIGHT = np.append(np.zeros(30), np.geomspace(0.1, 1000, 470))
 
@@ -18,12 +18,12 @@ def test_the_fit_finds_the_law_despite_textured_cells(law):
         truth * np.exp(random.normal(0, 0.15, 500)) * np.where(random.random(500) < 0.1, 20, 1)
     )
     curve = NoiseCurve.fit(LIGHT, measured, np.ones(500))
-    assert curve.steep and np.abs(np.log(curve.at(LIGHT) / truth)).max() < 0.3
+    assert curve.rise > STEEP_RISE and np.abs(np.log(curve.at(LIGHT) / truth)).max() < 0.3
 
 
 def test_even_noise_needs_no_transform():
-    assert not NoiseCurve.fit(LIGHT, np.full(500, 3.0), np.ones(500)).steep
-    assert not NoiseCurve.fit(np.ones(5), np.arange(1.0, 6), np.ones(5)).steep
+    assert NoiseCurve.fit(LIGHT, np.full(500, 3.0), np.ones(500)).rise < STEEP_RISE
+    assert NoiseCurve.fit(np.ones(5), np.arange(1.0, 6), np.ones(5)).rise < STEEP_RISE
 
 
 def test_for_counts_it_is_anscombes_transform():

@@ -21,6 +21,8 @@ PILE_SHARE = 5e-4
 EVEN_WITHIN, CLEAR_DEPTH = 1.25, 2.0
 # The exponent of sRGB and of most cameras.
 GAMMA = 2.2
+# Undoing a clip stretches the error that is left, so this share of the shift is best.
+CLIP_SHARE = 0.8
 # In deviations. Leaving smaller shifts out spares the work for most samples.
 LEAST_SHIFT = 0.015
 
@@ -51,7 +53,8 @@ def _table(gamma: float) -> tuple[Array, Array, Array]:
     deviations = np.sqrt(np.average(values**2, axis=1, weights=odds) - means**2)
     shifts = (truths ** (1 / gamma) - means) / deviations
     # A camera clips before it mixes its colours, so what is black in one channel shows no true 0.
-    return means / deviations, deviations, shifts if gamma == 1 else np.maximum(shifts, 0)
+    shifts = CLIP_SHARE * shifts if gamma == 1 else np.maximum(shifts, 0)
+    return means / deviations, deviations, shifts
 
 
 def find_clips(values: Array, brightness: Array, deviations: Array) -> tuple[Bias, ...]:

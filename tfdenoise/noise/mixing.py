@@ -11,8 +11,8 @@ OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6
 CELL_BANDS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 # A mix must shrink the detail by this share. Chance gives unrelated channels less.
 LEAST_GAIN = 0.01
-# Detail with this many times the noise's variance counts no more: strong edges survive in any mix.
-STRONG = 4.0
+# Detail with this many times the noise's variance is clearly picture, and survives in any mix.
+STRONG = 3.0
 
 
 def mixed(mix: Array | None, channels: Array) -> Array:

@@ -18,8 +18,8 @@ from tfdenoise.problem.solution import Array
 
 # Noise of more than this many spans smooths no further.
 LOUDEST = 10.0
-# A level that the user gives scales the measured noise by up to this factor. What is beyond that
-# was not found, so nothing is known of its shape, and it is taken to be white and even.
+# A level that the user gives scales the measured noise by up to this factor, either way. Further
+# off, the measurement was wrong, so the noise is more and more taken to be white and even.
 MOST_SCALING = 2.0
 
 
@@ -73,7 +73,9 @@ class NoiseModel:
             shape = (*components.shape[:2], *(span.stop - span.start for span in cells))
             return NoiseMap.white(shape, _logarithms(self.white))
         if self.whole is None:
-            found = self.priors.applied(measure(ArrayLayers(threads), components, self.views))
+            origin = tuple(span.start for span in box)
+            found = measure(ArrayLayers(threads), components, self.views, origin)
+            found = self.priors.applied(found)
         else:
             found = self.whole[:, :, *cells][:, slices]
         found = replace(found, levels=found.levels + _logarithms(self.scaling))
@@ -93,12 +95,9 @@ class NoiseModel:
         sigma = min(sigma, LOUDEST * spans.max())
         if sigma < RESOLUTION * spans.min():
             return replace(self, scaling=0 * self.scaling, white=0 * self.white, sigma=0.0)
-        factor = min(sigma / self.sigma, MOST_SCALING) if self.sigma else 0.0
-        rest = (
-            sigma * math.sqrt(1 - (factor * self.sigma / sigma) ** 2)
-            if sigma > MOST_SCALING * self.sigma
-            else 0
-        )
+        ratio = self.sigma / sigma
+        measured = min(ratio * MOST_SCALING, 1, max(MOST_SCALING + 1 - ratio, 0))
+        factor, rest = measured / ratio if measured else 0.0, sigma * math.sqrt(1 - measured**2)
         variances = np.square(np.minimum(rest / spans / self.summary.slopes, 1e9))
         white = mixed(None if self.mix is None else self.mix**2, variances)
         return replace(

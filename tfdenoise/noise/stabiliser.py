@@ -69,8 +69,9 @@ class NoiseCurve(NamedTuple):
         return np.polyval(self.coefficients[::-1], np.subtract(brightness, self.darkest))
 
     @property
-    def steep(self) -> bool:
-        return bool(self.at(self.brightest) > STEEP_RISE * self.at(self.darkest))
+    def rise(self) -> float:
+        """The factor by which the variance grows from the darkest to the brightest."""
+        return float(self.at(self.brightest) / (self.at(self.darkest) + 1e-300))
 
     def stabiliser(self) -> Stabiliser:
         """The integral of 1 / deviation."""
@@ -89,14 +90,18 @@ class NoiseCurve(NamedTuple):
 
 
 def find_stabiliser(
-    brightness: Array, variances: Array, weights: Array, least: float
+    brightness: Array, variances: Array, weights: Array, least: float, *, plausible: bool = True
 ) -> Stabiliser | None:
-    """From a channel's cells and its `least` value, if their noise follows a steep law."""
+    """From a channel's cells and its `least` value, if their noise follows a steep law.
+
+    A law is `plausible` if the noise looks like photons or speckle. Otherwise it must be much
+    steeper, as noise can also differ with the material, like air and tissue in a CT slice.
+    """
     curve = NoiseCurve.fit(brightness, variances, weights)
     # Pixels under the darkest cell are there by their noise, which cannot be much less than that.
     a, b, c = curve.coefficients
     curve = curve._replace(coefficients=np.array([max(a, (curve.darkest - least) ** 2 / 9), b, c]))
-    if not curve.steep:
+    if not curve.rise > STEEP_RISE ** (1 if plausible else 2):
         return None
     # A dark, quiet bar also makes the curve steep. But then the noise of the rest does not rise.
     lit = np.flatnonzero(brightness > curve.darkest + (curve.brightest - curve.darkest) / 6)
@@ -106,6 +111,6 @@ def find_stabiliser(
             np.log(np.median(each[bright]) / np.median(each[dim]))
             for each in (variances, curve.at(np.maximum(brightness, curve.darkest)))
         )
-        if found < 0.6 * expected:
+        if found < 0.6 * expected - 0.1:  # The last term allows for chance.
             return None
     return curve.stabiliser()

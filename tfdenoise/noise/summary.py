@@ -14,6 +14,8 @@ from tfdenoise.problem.patches.transforms import SIDE
 from tfdenoise.problem.solution import Array
 
 BRIGHTNESS_BINS = 16
+# Variances that differ by this factor are clearly unlike.
+NOTABLE = 2.0
 # A camera leaves colour less than this share of its low-frequency noise in the top octave.
 SMOOTH_COLOUR = 0.3
 

@@ -16,7 +16,8 @@ from tfdenoise.noise.channel import Channel, standardised, working_type
 from tfdenoise.noise.estimator.inputs import CELL, RESOLUTION, Range
 from tfdenoise.noise.estimator.layers import ArrayLayers
 from tfdenoise.noise.estimator.maps import NoiseMap
-from tfdenoise.noise.estimator.running import View, survey_views
+from tfdenoise.noise.estimator.network import TRAITS
+from tfdenoise.noise.estimator.running import View, measure, survey_views
 from tfdenoise.noise.fill import filled
 from tfdenoise.noise.mixing import CELL_BANDS, OPPONENT, mixed, principal_mix
 from tfdenoise.noise.model import NoiseModel
@@ -25,7 +26,7 @@ from tfdenoise.noise.priors import Priors
 from tfdenoise.noise.scales import blurred, cell_means, cell_sums
 from tfdenoise.noise.skew import some_patches, went_through_tone_curve
 from tfdenoise.noise.stabiliser import STEEP_RISE, Stabiliser, find_stabiliser
-from tfdenoise.noise.summary import Summary, summarise
+from tfdenoise.noise.summary import NOTABLE, Summary, summarise
 from tfdenoise.problem.solution import Array
 
 # A page has noise if that makes up this share of the local energy, in this share of its cells.
@@ -38,11 +39,14 @@ class Sample(NamedTuple):
     Attributes:
         pixels, missing: With the axes (channels, crops, rows, columns).
         whole: Whether the crops are all of its slices, in order and in full.
+        origins, side: The first row and column of each crop, and the page's longer side.
     """
 
     pixels: Array
     missing: Array
     whole: bool
+    origins: Array
+    side: int
 
 
 class Look(NamedTuple):
@@ -111,6 +115,12 @@ def survey(
     live |= mix is not None
     cells = (slice(None), usable.any(axis=0))
     summary = summarise(tuple(channels), mix, found[cells], brightness[cells], live)
+    if summary.white and summary.unevenness > NOTABLE and not any(c.stabiliser for c in channels):
+        # Fine texture can pass for the white noise of another place, so near cells count more. On
+        # other pages that would cost up to 0.1 dB.
+        views = [view.preferring_near(sample.origins, sample.side) for view in views]
+        if sample.whole:
+            found = measure(ArrayLayers(threads), seen.components, views)
     stabilised = all(c.stabiliser and c.stabiliser.multiplicative for c in channels)
     priors = Priors.of(
         found, usable, summary, stabilised=stabilised, mosaic=mosaic and mix is not None
@@ -191,7 +201,10 @@ def _stabilisers(seen: Look, count: int) -> list[Stabiliser | None]:
         values, cells = seen.components[c], seen.found[c][seen.usable[c]]
         brightness = cell_means(values, CELL)[seen.usable[c]]
         variances, weights = np.exp(cells.levels.astype(np.float64)), (cells.errors + 0.1) ** -2
-        laws[c] = find_stabiliser(brightness, variances, weights, Range.of(values).low)
+        origins = cells.traits[:, [TRAITS.index("photons"), TRAITS.index("multiplicative")]]
+        plausible = bool(np.sum(1 + np.tanh(origins / 2)) / 2 > len(origins) / 4)
+        least = Range.of(values).low
+        laws[c] = find_stabiliser(brightness, variances, weights, least, plausible=plausible)
     return laws
 
 

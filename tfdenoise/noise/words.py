@@ -4,10 +4,8 @@ import math
 from collections.abc import Sequence
 
 from tfdenoise.noise.model import NoiseModel
+from tfdenoise.noise.summary import NOTABLE
 from tfdenoise.problem.patches.transforms import SIDE
-
-# A variance that differs by this factor is worth a word, and so is a doubt as large.
-NOTABLE = 2.0
 
 
 def describe(model: NoiseModel, sigmas: Sequence[float] = ()) -> str:

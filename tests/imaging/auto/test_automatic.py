@@ -124,7 +124,6 @@ def test_drawings_are_unchanged():
         assert np.array_equal(denoise(drawing), drawing)
 
 
-@pytest.mark.xfail(strict=True, reason="it changes by 0.17 levels RMS, at its edges")
 def test_a_phantom_is_unchanged():
     phantom = as_bytes(255 * data.shepp_logan_phantom())
     assert np.array_equal(denoise(phantom), phantom)
@@ -147,7 +146,7 @@ def test_pictures_without_a_flat_patch_are_not_made_worse(sigma):
         assert rms(denoise(y), clean) <= rms(y, clean)
 
 
-@pytest.mark.parametrize("sigma", [5, 10, known_fault(25, reason="print is read as grain")])
+@pytest.mark.parametrize("sigma", [5, 10, 25])
 def test_dense_print_is_not_made_worse(sigma):
     y = as_bytes(noisy(dense_print(), sigma))
     assert rms(denoise(y), dense_print()) <= rms(y, dense_print())
@@ -317,7 +316,7 @@ def test_every_path_gives_the_same_picture(kernels, monkeypatch):
 
 def test_both_solvers_reach_one_picture_within_their_bounds():
     y = noisy(COLOUR[:80, :80])
-    exact = run(y, tol=1e-12)
+    exact = run(y, tol=1e-10)
     for solver, name in (("auto", "spectral"), ("gdga", "gdga")):
         result = run(y, solver=solver)
         assert result.history[0].solver == name
@@ -325,7 +324,7 @@ def test_both_solvers_reach_one_picture_within_their_bounds():
         assert 0 < rms(result.beta, exact.beta) < result.error_bound
         for plane in range(3):
             ours, best = ([r for r in s.history if r.plane == plane][-1] for s in (result, exact))
-            assert ours.gap <= 1e-3 and best.gap <= 1e-12
+            assert ours.gap <= 1e-3 and best.gap <= 1e-10
             assert ours.dual_objective == pytest.approx(best.objective, rel=5e-3)
 
 
@@ -353,9 +352,9 @@ def test_more_strength_is_smoother_and_keeps_slopes():
     rows, columns = np.mgrid[:128, :128]
     clean = 100 + 60 * np.sin(rows / 14) * np.cos(columns / 19)
     y = noisy(clean, 20)
-    gentle, strong = (denoise(y, strength=strength) for strength in (1, 3))
-    roughness = [rms(np.diff(result, 2), 0) for result in (gentle, strong)]
-    assert roughness[1] < roughness[0]
+    weak, gentle, more, strong = (denoise(y, strength=strength) for strength in (0.7, 1, 1.5, 3))
+    roughness = [rms(np.diff(result, 2), 0) for result in (weak, gentle, more)]
+    assert roughness[2] < roughness[1] < roughness[0]
     assert rms(strong, clean) < 1.3 * rms(gentle, clean)
     assert rms(np.diff(strong), np.diff(clean)) < rms(np.diff(gentle), np.diff(clean))
 

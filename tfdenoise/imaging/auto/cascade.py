@@ -14,6 +14,7 @@ from tfdenoise.imaging.auto.matching import Links, Search, match
 from tfdenoise.imaging.auto.pilot import pilot_estimate
 from tfdenoise.noise.estimator.inputs import CELL
 from tfdenoise.noise.estimator.maps import NoiseMap
+from tfdenoise.noise.mixing import STRONG
 from tfdenoise.noise.scales import blurred, cell_means, doubled, enlarged, halved
 from tfdenoise.problem.patches.filtering import FilterProblem
 from tfdenoise.problem.patches.groups import Groups
@@ -31,10 +32,6 @@ STEP = 6
 NOISE_SHARE = 0.6
 # Matching on the pilot and this share of what it removed picks fewer patches that overlap.
 ROUGHNESS = 0.15
-# A scale hands up its frequencies through this many passes of `blurred`: about its lower half.
-HANDOVER = 2
-# Half-size colour keeps the data's top octave where that has over this many times the noise.
-DETAIL_RATIO = 3.0
 
 
 class Layer(NamedTuple):
@@ -80,12 +77,15 @@ class Effort(NamedTuple):
     Attributes:
         radius, linked_radius: Of the search in a patch's own slice, and in linked ones.
         pilot_step: Between the anchors of the first component's pilot, at the finest scale.
+        handover: A scale hands up its frequencies through this many passes of `blurred`. With 2,
+            that is about its lower half.
         half_size_colour: Whether the other components do without the finest scale.
     """
 
     radius: int
     linked_radius: int
     pilot_step: int
+    handover: int
     half_size_colour: bool = False
 
 
@@ -119,11 +119,15 @@ class Cascade:
             step = STEP if scale else self.effort.pilot_step
             pilot = pilot_estimate(y[c], groups or self._match(y[0], step, links), noise)
             if coarser:
-                pilot += doubled(blurred(coarse[c] - halved(pilot), HANDOVER), pilot.shape)
+                pilot += doubled(
+                    blurred(coarse[c] - halved(pilot), self.effort.handover), pilot.shape
+                )
             groups = groups or self._match(pilot + ROUGHNESS * (y[0] - pilot), STEP, links)
             y[c] = self._solve(c, scale, y[c], pilot, groups, noise)
             if coarser:
-                y[c] += doubled(blurred(coarse[c] - halved(y[c]), HANDOVER), pilot.shape)
+                y[c] += doubled(
+                    blurred(coarse[c] - halved(y[c]), self.effort.handover), pilot.shape
+                )
         return y
 
     def _match(self, guide: Array, step: int, links: Links) -> Groups:
@@ -146,5 +150,5 @@ def _clear_detail(y: Array, noise: Spectra) -> Array:
     energies = cell_means(np.square(detail), noise.cell // 2)
     lower = np.arange(SIDE) < SIDE // 2
     variances = enlarged(noise.variances(1 - np.outer(lower, lower)), 2, energies.shape)
-    gains = np.maximum(1 - DETAIL_RATIO * variances / (energies + 1e-20), 0)
+    gains = np.maximum(1 - STRONG * variances / (energies + 1e-20), 0)
     return detail * enlarged(gains, noise.cell // 2, y.shape)

@@ -72,8 +72,10 @@ def _find(matched: Array, result: Array, thresholds: Array, cell: int) -> Spots:
     middle = (high + low) / 2
     even = np.pad(matched, [(0, size % 2) for size in matched.shape], "edge")
     quarters = [np.abs(even[i::2, j::2] - middle) for i, j in np.ndindex(2, 2)]
-    heights = reduce(np.maximum, quarters)
-    scores = (heights - (high - low) / 2) / enlarged(thresholds, cell // 2, half.shape)
+    limits, slack = enlarged(thresholds, cell // 2, half.shape), (high - low) / 2
+    scores = (reduce(np.maximum, quarters) - slack) / limits
+    # Where the filter has left a trace of a spot, restoring it makes no new one, so less will do.
+    scores += np.clip(2 * (np.abs(half - middle) - slack) / limits, 0, 1 / 3)
     # At the picture's border, mirroring counts the noise twice.
     scores[[0, -1]] *= 0.5**0.5
     scores[:, [0, -1]] *= 0.5**0.5

@@ -30,16 +30,17 @@ def survey_pages(
     slices = [number * depth + z for number in numbers for z in range(depth)]
     whole = len(slices) * flat.pixels <= _budget(pages)
     if whole:
-        crops = [flat.read(number) for number in slices]
+        crops, origins = [flat.read(number) for number in slices], np.zeros((len(slices), 2))
     else:
-        crops = _on_grid(placed_crops(flat, slices, CROP_AREA, _budget(pages)))
+        placed = placed_crops(flat, slices, CROP_AREA, _budget(pages))
+        crops, origins = _on_grid(placed), np.array([crop.origin[1:] for crop in placed])
     pixels = np.stack([crop.pixels for crop in crops], axis=1)
     missing = np.zeros(pixels.shape, bool)
     for index, crop in enumerate(crops):
         if crop.missing is not None:
             missing[:, index] = crop.missing
     rgb = pages.stack.rgb and pages.channels == 3
-    sample = Sample(pixels, missing, whole)
+    sample = Sample(pixels, missing, whole, origins, max(flat.shape))
     return survey(sample, rgb=rgb, mosaic=mosaic, opponent=opponent and rgb, threads=threads)
 
 

@@ -65,7 +65,9 @@ def busy_pieces(steps: Steps) -> tuple[Array, Array]:
     A stripe moves all of a row alike. A line of print, of windows or of stitches moves only part of
     it, so that the steps into and out of the line scatter more than those between the lines.
     """
-    variance = np.nan_to_num(steps.variance, nan=np.inf)
+    # Scatter that is far smaller than the steps themselves, such as rounding errors, tells nothing.
+    least = (spread(steps.size.ravel()) / 100) ** 2
+    variance = np.nan_to_num(steps.variance, nan=np.inf).clip(least)
     busy = steps.variance > BUSY * running_quantile(variance, QUIET_SHARE)
     printed = running_quantile(busy.mean(axis=1, keepdims=True), 1 - QUIET_SHARE) > PRINTED
     # There, only the quietest pieces of the page can be trusted, such as its margins.

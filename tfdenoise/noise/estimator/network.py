@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 from tfdenoise.problem.patches.overlap import KNOTS
 
-# The origins of the noise that the network is taught to recognise. They only choose words: where
+# The origins of the noise that the network is taught to recognise. They mostly choose words: where
 # a wrong answer would move the picture's brightness, the survey measures the physics instead.
 TRAITS = ("photons", "multiplicative", "logarithmic", "tone curve", "smoothed", "compressed")
 
@@ -144,8 +144,8 @@ def offer(net: Layers, local: Local) -> References:
     return References(keys, xp.concatenate([net.convolve("value", local.state, 25), *extras], -1))
 
 
-def pool(net: Layers, local: Local, references: References, absent: Tensor = 0) -> Outputs:
-    """The references have the axes ([slices,] cells, channels). `absent` lowers their scores."""
+def pool(net: Layers, local: Local, references: References, bias: Tensor = 0) -> Outputs:
+    """The references have the axes ([slices,] cells, channels). `bias` is added to their scores."""
     xp, place = net.xp, _coordinates(net, local)
     messages, changes = [local.state], []
     for head in ("a", "b"):
@@ -153,7 +153,7 @@ def pool(net: Layers, local: Local, references: References, absent: Tensor = 0) 
         query = net.convolve(f"query.{head}.out", local.state, 16)
         slope, sharpness = query[..., 12:14], xp.exp(xp.clip(query[..., 14:], -6, 3))
         query = xp.concatenate([query[..., :12], 2 * sharpness * place + slope, -sharpness], -1)
-        scores = net.product(query, references.keys.swapaxes(-1, -2)) + absent
+        scores = net.product(query, references.keys.swapaxes(-1, -2)) + bias
         weights = xp.exp(xp.clip(scores - xp.amax(scores, -1)[..., None], -30, 0))
         mean = net.product(weights / weights.sum(-1)[..., None], references.values)
         changes.append(mean[..., 25:28] - local.levels)

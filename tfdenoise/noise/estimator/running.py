@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfdenoise.noise.estimator.inputs import Range, network_inputs
+from tfdenoise.noise.estimator.inputs import CELL, Range, network_inputs
 from tfdenoise.noise.estimator.layers import ArrayLayers
 from tfdenoise.noise.estimator.maps import NoiseMap
 from tfdenoise.noise.estimator.network import Local, Outputs, References, look, offer, pool, removal
@@ -19,11 +19,35 @@ BATCH_PIXELS = 2**17
 
 
 class View(NamedTuple):
-    """Components that the network sees together, and what it knows of them from the whole page."""
+    """Components that the network sees together, and what it knows of them from the whole page.
+
+    Attributes:
+        cells: The references' crop, row and column in the sample, in cells.
+        places: Their rows and columns in the page, in cells, if near ones are to count more.
+        reach: The distance in cells up to which they are near.
+    """
 
     components: list[int]
     extremes: Range
     references: References
+    cells: tuple[Array, ...]
+    places: Array | None = None
+    reach: float = 0.0
+
+    def preferring_near(self, origins: Array, side: int) -> "View":
+        """For crops with these first pixels, from a page whose longer side is this."""
+        crops, *within = self.cells
+        places = origins[crops].T / CELL + within
+        return self._replace(places=places, reach=0.375 * max(side / CELL, CELL))
+
+    def nearness(self, shape: tuple[int, ...], origin: tuple[int, ...]) -> Array | float:
+        """What is added to the scores of the references, for cells from this pixel on."""
+        if self.places is None:
+            return 0
+        axes = zip(shape, origin, self.places, strict=True)
+        distances = (np.arange(n)[:, np.newaxis] + start / CELL - at for n, start, at in axes)
+        down, across = (np.exp(-np.square(d / self.reach) / 2, dtype=np.float32) for d in distances)
+        return 12 * down[:, np.newaxis] * across
 
 
 class Seen(NamedTuple):
@@ -53,17 +77,20 @@ def survey_views(
         parts = zip(*(each.local for each in seen), strict=True)
         flat = (np.concatenate(part).reshape(1, 1, -1, part[0].shape[-1]) for part in parts)
         keys, values = offer(net, Local(*(part[:, :, cells] for part in flat)))
-        views.append(View(components, extremes, References(keys[0, 0], values[0, 0])))
+        where = np.unravel_index(cells, usable.shape[1:])
+        views.append(View(components, extremes, References(keys[0, 0], values[0, 0]), where))
         maps.append(NoiseMap.joined([_pooled(net, each, views[-1]) for each in seen], 1))
     return views, _without_repeats(maps, views)
 
 
-def measure(net: ArrayLayers, picture: Array, views: Sequence[View]) -> NoiseMap:
-    """The map of any part of the page that the views were made for."""
+def measure(
+    net: ArrayLayers, picture: Array, views: Sequence[View], origin: tuple[int, ...] = (0, 0)
+) -> NoiseMap:
+    """The map of any part of the page that the views were made for, which starts at `origin`."""
     maps = []
     for view in views:
         seen = _looks(net, picture, view.components, view.extremes)
-        maps.append(NoiseMap.joined([_pooled(net, each, view) for each in seen], 1))
+        maps.append(NoiseMap.joined([_pooled(net, each, view, origin) for each in seen], 1))
     return _without_repeats(maps, views)
 
 
@@ -84,8 +111,8 @@ def _looks(
         yield Seen(look(net, inputs), inputs.energies[-1])
 
 
-def _pooled(net: ArrayLayers, seen: Seen, view: View) -> NoiseMap:
-    out = pool(net, seen.local, view.references)
+def _pooled(net: ArrayLayers, seen: Seen, view: View, origin: tuple[int, ...] = (0, 0)) -> NoiseMap:
+    out = pool(net, seen.local, view.references, view.nearness(seen.energies.shape[1:], origin))
     found = as_map(seen.local, out, removal(net, out.state), seen.energies, view.extremes)
     return found[: len(view.components)]
 
