@@ -31,11 +31,12 @@ class Grain(NamedTuple):
 
     def add(self, share: float, page: int, box: Box) -> None:
         samples, values = self.noisy.read(page, box), self.smooth.read(page, box).pixels.copy()
-        with np.errstate(all="ignore"):  # Missing samples may be infinite.
-            removed = np.nan_to_num(samples.floats() - values, copy=False, posinf=0, neginf=0)
-        stack = self.noisy.stack
-        if channels := [0, 1, 2] if stack.rgb else list(stack.brightness):
-            values[channels] += share * removed[channels].mean(axis=0)
-        else:
-            values += share * removed
+        if share:
+            with np.errstate(all="ignore"):  # Missing samples may be infinite.
+                removed = np.nan_to_num(samples.floats() - values, copy=False, posinf=0, neginf=0)
+            stack = self.noisy.stack
+            if channels := [0, 1, 2] if stack.rgb else list(stack.brightness):
+                values[channels] += share * removed[channels].mean(axis=0)
+            else:
+                values += share * removed
         self.noisy.write(self.out, page, box, ALL, self.noisy.restore(values, samples))

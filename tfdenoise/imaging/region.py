@@ -32,8 +32,9 @@ from tfdenoise.solvers.solve import solve
 
 # These margins keep a region within about half a grey level of a run's result, at σ = 25.
 PATCH_MARGIN = 16
-# The paper's model has one of so many pixels for a λ of 1, within these limits.
-MARGIN_PER_LAM, NARROWEST, WIDEST = 100, 16, 512
+# The paper's model has one of so many pixels for a λ of 1 at order 0, and of half as many at
+# higher orders, within these limits.
+MARGIN_PER_LAM, NARROWEST, WIDEST = 100, 10, 512
 # Of each kind of choice, so many are kept.
 KEPT = 4
 
@@ -198,7 +199,9 @@ def _solve_grid(
     settings: Settings,
     watch: Watch,
 ) -> None:
-    margin = round(min(max(NARROWEST, MARGIN_PER_LAM * model.lam), WIDEST))
+    margin = round(
+        min(max(NARROWEST, MARGIN_PER_LAM * model.lam / (2 if model.order else 1)), WIDEST)
+    )
     # Between slices a cut's effect fades sooner, as a third axis smooths more.
     margins = (margin // 2, margin, margin)[-len(core) :]
     core = bounded(core, pages.shape)
@@ -207,8 +210,9 @@ def _solve_grid(
     for channel in range(pages.channels if min(extent(core)) else 0):
         channels = slice(channel, channel + 1)
         given = pages.read(page, core, channels)
-        values = given.floats()
-        if model.lam:
+        if not model.lam:
+            values = given.floats()
+        else:
             threads = settings.threads or usable_cores()
             problem = model.problem(pages.read(page, box, channels), threads)
             beta = solve(problem, settings.solve, watch).beta

@@ -103,7 +103,9 @@ class Cutout:
         with np.errstate(all="ignore"):  # Missing samples may be infinite.
             wide = np.result_type(self.before.dtype, np.float32)
             removed = np.subtract(self.before, self.after, dtype=wide)  # type: ignore[arg-type]
-        return np.nan_to_num(removed, copy=False, posinf=0, neginf=0)
+        if self.missing is not None or self.before.dtype.kind == "f":
+            np.nan_to_num(removed, copy=False, posinf=0, neginf=0)
+        return removed
 
     def _rms(self) -> list[float]:
         with np.errstate(over="ignore"):
