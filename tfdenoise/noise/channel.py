@@ -30,6 +30,7 @@ class Channel:
         floor: 0 if no sample was negative.
         markers: Values that stand for no measurement, though the file does not say so.
         biases: In standardised values.
+        deep: Whether the samples were rounded, to clearly more levels than 8 bits have.
     """
 
     centre: float
@@ -39,6 +40,7 @@ class Channel:
     stabiliser: Stabiliser | None = None
     unit: float = 1.0
     biases: tuple[Bias, ...] = ()
+    deep: bool = False
 
     @classmethod
     def of(cls, pixels: Array, missing: Array) -> "Channel":
@@ -59,9 +61,12 @@ class Channel:
             some = some[np.abs(some - middle) <= MARKER * (high - low)]
         low, high = trimmed_extremes(some)
         # A dull picture of 8 bits is not one in other units, so the span is at least 255 steps.
-        span = max(high - low, 255 * float(np.diff(levels).min()))
+        step = float(np.diff(levels).min())
+        span, deep = max(high - low, 255 * step), 2**9 * step < high - low < 2**17 * step
         centre, doubled = 2 * float(some[len(some) // 2]), tuple(2 * each for each in markers)
-        return cls(centre=centre, span=min(2 * span, 1e307), floor=floor, markers=doubled)
+        return cls(
+            centre=centre, span=min(2 * span, 1e307), floor=floor, markers=doubled, deep=deep
+        )
 
     def standardise(self, pixels: Array) -> Array:
         with np.errstate(over="ignore"):

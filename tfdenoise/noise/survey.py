@@ -115,9 +115,10 @@ def survey(
     live |= mix is not None
     cells = (slice(None), usable.any(axis=0))
     summary = summarise(tuple(channels), mix, found[cells], brightness[cells], live)
-    if summary.white and summary.unevenness > NOTABLE and not any(c.stabiliser for c in channels):
-        # Fine texture can pass for the white noise of another place, so near cells count more. On
-        # other pages that would cost up to 0.1 dB.
+    by_place = summary.unevenness > NOTABLE and not any(c.stabiliser for c in channels)
+    if by_place and (summary.white or views[0].deep):
+        # Fine texture can pass for the white noise of another place, and a scan's quiet air says
+        # little about its tissue. So near cells count more. Photographs would lose up to 0.1 dB.
         views = [view.preferring_near(sample.origins, sample.side) for view in views]
         if sample.whole:
             found = measure(ArrayLayers(threads), seen.components, views)
@@ -182,7 +183,8 @@ def _look(
     if mix is not None:
         usable = np.broadcast_to(usable.any(axis=0), usable.shape)
     components = mixed(mix, encoded)
-    views, found = survey_views(net, components, usable, related=mix is not None)
+    deep = all(channel.deep for channel in channels)
+    views, found = survey_views(net, components, usable, related=mix is not None, deep=deep)
     return Look(mix, components, views, found, usable)
 
 

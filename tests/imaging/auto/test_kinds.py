@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 from reference import rms
 from scipy import ndimage
 from skimage import data, transform
-from support import known_fault
+from support import DATA, known_fault, needs_data
 
 from tfdenoise import denoise_with_history
 from training.simulator.noise import KINDS
@@ -283,6 +283,14 @@ def test_a_reconstruction_from_projections(random):
     paths = transform.radon(body, np.linspace(0, 180, 240, endpoint=False))
     measured = -np.log(random.poisson(3000 * np.exp(-paths)) / 3000)
     assert error_left(transform.iradon(measured), transform.iradon(paths)) < 0.5
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["formats/693_J2KR.dcm", "series/ct_head_ge/14.dcm"])
+def test_a_brains_faint_noise_is_found_beside_bone_and_air(name):
+    y = pytest.importorskip("pydicom").dcmread(DATA / name).pixel_array
+    brain = np.s_[208:304, 208:304]
+    assert rms(run(y, nodata=y.min()).beta[brain] * 1.0, y[brain]) > 1
 
 
 def test_clean_pixel_art_is_kept(random):

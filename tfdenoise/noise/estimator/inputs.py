@@ -29,8 +29,11 @@ class Range(NamedTuple):
         return cls(low, high) if high > low else cls(low, low + max(abs(low), 1.0))
 
 
-def network_inputs(components: Array, extremes: Range) -> Inputs:
-    """From one or three components, with the axes (components, slices, rows, columns)."""
+def network_inputs(components: Array, extremes: Range, deep: bool = False) -> Inputs:
+    """From one or three components, with the axes (components, slices, rows, columns).
+
+    `deep` says that the samples were rounded to more than 8 bits.
+    """
     span = extremes.high - extremes.low
     spare = [(0, -size % CELL) for size in components.shape[2:]]
     picture = np.multiply(components, 1 / span, dtype=np.float32, order="C")
@@ -61,7 +64,7 @@ def network_inputs(components: Array, extremes: Range) -> Inputs:
         np.clip(4 * (level - blurred(level, 2)), -3, 3),
         skew,
         flatness,
-        *_ties(picture[0]),
+        *_ties(picture[0], deep),
         *_blockiness(picture[0], amplitude),
         np.full_like(level, len(picture) == 1),
     ]
@@ -102,9 +105,14 @@ def _blockiness(plane: Array, amplitude: Array) -> list[Array]:
     return list(enlarged(np.moveaxis(ratios, -1, 0), 2, amplitude.shape))
 
 
-def _ties(plane: Array) -> list[Array]:
-    """How often a pixel equals the next one, across and down. That tells drawings from noise."""
+def _ties(plane: Array, deep: bool) -> list[Array]:
+    """How often a pixel equals the next one, across and down. That tells drawings from noise.
+
+    The network has learned that from 8 bits. In deeper data, such as a CT slice, faint noise has
+    ties too, so only the cells count in which at least half of the pixels are tied.
+    """
     across, down = np.zeros((2, *plane.shape), np.uint8)
     np.equal(plane[..., 1:], plane[..., :-1], out=across[..., 1:])
     np.equal(plane[:, 1:], plane[:, :-1], out=down[:, 1:])
-    return [cell_sums(ties, 4) / np.float32(8) for ties in (across, down)]
+    shares = (cell_sums(ties, 4) / np.float32(8) for ties in (across, down))
+    return [share * (share >= 1) if deep else share for share in shares]

@@ -29,6 +29,7 @@ class View(NamedTuple):
 
     components: list[int]
     extremes: Range
+    deep: bool
     references: References
     cells: tuple[Array, ...]
     places: Array | None = None
@@ -58,7 +59,7 @@ class Seen(NamedTuple):
 
 
 def survey_views(
-    net: ArrayLayers, sample: Array, usable: Array, *, related: bool
+    net: ArrayLayers, sample: Array, usable: Array, *, related: bool, deep: bool = False
 ) -> tuple[list[View], NoiseMap]:
     """The views of a page, from the `usable` cells of its sample, and the sample's map.
 
@@ -69,7 +70,7 @@ def survey_views(
     pairs = [[0, *range(c, min(c + 2, count))] for c in range(1, count, 2)]
     for components in pairs if related else [[c] for c in range(count)]:
         extremes = Range.of(sample[components[0]])
-        seen = list(_looks(net, sample, components, extremes))
+        seen = list(_looks(net, sample, components, extremes, deep))
         cells = np.flatnonzero(usable[components[0]] | ~usable[components[0]].any())
         # Steps of the golden ratio spread the references evenly, whatever the width of the page.
         turns = np.arange(REFERENCES) * (5**0.5 - 1) / 2 % 1
@@ -78,7 +79,7 @@ def survey_views(
         flat = (np.concatenate(part).reshape(1, 1, -1, part[0].shape[-1]) for part in parts)
         keys, values = offer(net, Local(*(part[:, :, cells] for part in flat)))
         where = np.unravel_index(cells, usable.shape[1:])
-        views.append(View(components, extremes, References(keys[0, 0], values[0, 0]), where))
+        views.append(View(components, extremes, deep, References(keys[0, 0], values[0, 0]), where))
         maps.append(NoiseMap.joined([_pooled(net, each, views[-1]) for each in seen], 1))
     return views, _without_repeats(maps, views)
 
@@ -89,7 +90,7 @@ def measure(
     """The map of any part of the page that the views were made for, which starts at `origin`."""
     maps = []
     for view in views:
-        seen = _looks(net, picture, view.components, view.extremes)
+        seen = _looks(net, picture, view.components, view.extremes, view.deep)
         maps.append(NoiseMap.joined([_pooled(net, each, view, origin) for each in seen], 1))
     return _without_repeats(maps, views)
 
@@ -100,14 +101,14 @@ def estimator_bytes(plane: int, pixels: int) -> int:
 
 
 def _looks(
-    net: ArrayLayers, picture: Array, components: list[int], extremes: Range
+    net: ArrayLayers, picture: Array, components: list[int], extremes: Range, deep: bool
 ) -> Iterator[Seen]:
     together = max(BATCH_PIXELS // picture[0, 0].size, 1)
     for first in range(0, picture.shape[1], together):
         part = picture[components, first : first + together]
         if len(part) == 2:
             part = np.concatenate([part, np.zeros_like(part[:1])])
-        inputs = network_inputs(part, extremes)
+        inputs = network_inputs(part, extremes, deep)
         yield Seen(look(net, inputs), inputs.energies[-1])
 
 
